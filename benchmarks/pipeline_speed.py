@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 
-from flows.local_server import local_server
+from flows.runtime.local_server import local_server
 from tasks.config.forecast import DEFAULT_LEVELS, DEFAULT_WINDOW
 
 # The ten years end just before the shortest of the five files does.

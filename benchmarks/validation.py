@@ -8,8 +8,8 @@ import pandas as pd
 
 from benchmarks.timing import fastest_ms
 from tasks.config.series import SeriesConfig
+from tasks.market.quotes import Quotes
 from tasks.validate import validate
-from tasks.validate.records import Quotes
 
 DAYS, TODAY = 10_000, date(2026, 1, 2)
 

@@ -7,8 +7,8 @@ from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
 from tasks.config import Config
-from tasks.outcomes import Outcome
-from tasks.status import read_status
+from tasks.publish.status import read_status
+from tasks.run.outcomes import Outcome
 from tasks.store.published import Record
 
 _MOST_FINDINGS = 50

@@ -7,7 +7,7 @@ from prefect import flow
 
 from flows.pipeline import RunSummary, run_pipeline
 from tasks.config import load_config
-from tasks.scope import make_scope
+from tasks.run.scope import make_scope
 
 
 @flow(name="daily")

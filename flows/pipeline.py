@@ -6,13 +6,14 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from flows import stages
+from flows.runtime.standby import run_suite
 from tasks.config import Config
-from tasks.notify import notify_failure
-from tasks.outcomes import Outcome
-from tasks.problems import Problems
-from tasks.progress import progress
-from tasks.publish import keep_orphaned_history
-from tasks.scope import Scope
+from tasks.publish.notify import notify_failure
+from tasks.publish.stage import keep_orphaned_history
+from tasks.run.outcomes import Outcome
+from tasks.run.problems import Problems
+from tasks.run.progress import progress
+from tasks.run.scope import Scope
 from tasks.store.lock import writer_lock
 from tasks.store.runs import recorded_run
 
@@ -43,8 +44,9 @@ def _run_stages(config: Config, scope: Scope, dask: str | None) -> RunSummary:
         keep_orphaned_history(config)
         with recorded_run(config, scope.command, asdict(scope), scope.as_of, flow_run.get_id()) as run:
             with progress("Reading and checking prices"):
+                stages.positions(run, scope.names, problems)
                 future = stages.ingest(run, scope.names, problems)
-                checked = stages.validate(run, future, problems)
+                checked = stages.validate(run, future, problems, run_suite)
                 subjects = stages.returns(run, scope.names, checked, problems)
             if scope.command == "refit":
                 stages.request_refits(run, subjects)

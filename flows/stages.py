@@ -10,16 +10,20 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows import artifact
-from tasks import backtest as backtest_stage
-from tasks import days, findings, intake, outcomes
-from tasks import notify as notify_stage
-from tasks import publish as publish_stage
-from tasks.cores import usable_cores
+from tasks.backtest import stage as backtest_stage
 from tasks.errors import TailwatchError, UsageError
 from tasks.forecast import stage as forecast_stage
 from tasks.forecast.units import Computed, Unit, compute_batch
+from tasks.ingest import stage as ingest_stage
 from tasks.portfolios import limits
+from tasks.portfolios import stage as portfolios_stage
+from tasks.publish import notify as notify_stage
+from tasks.publish import stage as publish_stage
 from tasks.report import write_report
+from tasks.returns import stage as returns_stage
+from tasks.run import outcomes
+from tasks.run.cores import usable_cores
+from tasks.validate import stage as validate_stage
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -42,9 +46,10 @@ def _stage(name: str, function: Callable[Arguments, Result]) -> Callable[Argumen
     return run
 
 
-ingest = _stage("ingest", intake.ingest)
-validate = _stage("validate", findings.check_quality)
-returns = _stage("returns", days.compute_returns)
+ingest = _stage("ingest", ingest_stage.ingest)
+positions = _stage("positions", portfolios_stage.take_in_positions)
+validate = _stage("validate", validate_stage.check_quality)
+returns = _stage("returns", returns_stage.compute_returns)
 request_refits = _stage("request refits", forecast_stage.request_refits)
 # Its tasks are the fits. Were it a task itself, Prefect would send its open database along to Dask.
 forecast = forecast_stage.forecast

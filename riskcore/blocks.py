@@ -3,46 +3,127 @@
 `riskcore.roll` and the pipeline both forecast through `forecast_blocks`, so they cannot disagree.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from riskcore.arrays import Bools, Ints
+from riskcore import forecasting
+from riskcore.arrays import Floats, Ints, Levels
+from riskcore.errors import AbsurdFit, FitFailed
+from riskcore.models.base import Estimate, Model, Window
 
 # A fit older than this many returns does not carry on: the forecast is missing instead.
 LONGEST_CARRY = 260
+CONVERGED = "converged"
 
 
 @dataclass(frozen=True)
-class Assignment:
-    """For each day: the block whose fit forecast it (-1 if none could), and if that is an earlier one."""
+class Fitted:
+    """The outcome of one block's fit. A failed one has an empty estimate."""
 
-    block: Ints
-    carried: Bools
+    status: str
+    estimate: Estimate
+    reason: str | None = None
 
 
-def forecast_blocks(
-    positions: Ints,
-    blocks: Ints,
-    window_ends: Sequence[int],
-    attempt: Callable[[int, Ints], Bools],
-) -> Assignment:
-    """Give each day to the fit of its own block or, failing that, to the latest earlier fit that works.
+@dataclass(frozen=True)
+class Blocks:
+    """The days to forecast, and the windows of the fits that may serve them.
 
-    Day i follows `positions[i]` returns and lies in block `blocks[i]`, whose window ends just before
-    position `window_ends[blocks[i]]`. `attempt(block, days)` forecasts those days with that block's fit
-    and says which came out sane. The choice for a day never depends on which other days were asked for.
+    Day i follows `positions[i]` of the `returns`, and lies in block `of_day[i]`. Block b is fitted on
+    `returns[starts[b]:ends[b]]`.
     """
-    chosen = np.full(len(positions), -1, dtype=np.int64)
-    for own in np.unique(blocks):
-        waiting = np.flatnonzero(blocks == own)
+
+    returns: Floats
+    positions: Ints
+    of_day: Ints
+    starts: Ints
+    ends: Ints
+    expanding: bool
+    levels: Levels
+
+    def window(self, block: int) -> Floats:
+        return self.returns[self.starts[block] : self.ends[block]].copy()
+
+    def history(self, block: int, day: int) -> tuple[Floats, Window]:
+        """The returns from the start of the block's window up to that day, and no further."""
+        known = self.returns[self.starts[block] : self.positions[day]].copy()
+        return known, Window(int(self.ends[block] - self.starts[block]), self.expanding)
+
+
+class Forecaster(Protocol):
+    """A model, set to work on some blocks."""
+
+    def estimate(self, block: int) -> Estimate:
+        """Fit on the block's window, or raise a `FitFailed`."""
+        ...
+
+    def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
+        """VaR, ES and expectile, of shape (3, days, levels). VaR is NaN on a day without a sane forecast."""
+        ...
+
+
+@dataclass(frozen=True)
+class SeriesForecaster:
+    """A single-series model on the blocks' own returns."""
+
+    model: Model
+    blocks: Blocks
+
+    def estimate(self, block: int) -> Estimate:
+        return forecasting.estimate(self.model, self.blocks.window(block), self.blocks.levels)[0]
+
+    def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
+        blocks = self.blocks
+        risk = forecasting.predict(self.model, params, *blocks.history(block, days[-1]), blocks.levels)
+        return np.stack((risk.var, risk.es, risk.expectile))[:, blocks.positions[days] - blocks.ends[block]]
+
+
+@dataclass(frozen=True)
+class BlockForecasts:
+    """`risk` is (3, days, levels). `served_by` is the block of each day's fit, or of the one that failed.
+
+    `status` is `ok`, `carried` or the name of a failure. `fits` are those that had to be made, by block.
+    """
+
+    risk: Floats
+    status: np.ndarray
+    served_by: Ints
+    fits: dict[int, Fitted]
+
+
+def forecast_blocks(blocks: Blocks, forecaster: Forecaster, known: Mapping[int, Fitted]) -> BlockForecasts:
+    """Forecast each day with the fit of its own block or, failing that, the latest earlier fit that works.
+
+    Fits in `known` are not made again. The choice for a day never depends on which other days were asked for.
+    """
+    risk = np.full((3, len(blocks.positions), len(blocks.levels)), np.nan)
+    status = np.empty(len(blocks.positions), dtype=object)
+    served_by = blocks.of_day.copy()
+    made: dict[int, Fitted] = {}
+
+    def fitted(block: int) -> Fitted:
+        if block not in known and block not in made:
+            try:
+                made[block] = Fitted(CONVERGED, forecaster.estimate(block))
+            except FitFailed as failure:
+                made[block] = Fitted(failure.status, Estimate({}), str(failure))
+        return known.get(block) or made[block]
+
+    for own in np.unique(blocks.of_day).tolist():
+        waiting = np.flatnonzero(blocks.of_day == own)
+        status[waiting] = AbsurdFit.status if fitted(own).status == CONVERGED else fitted(own).status
         for block in range(own, -1, -1):
             if block != own:
-                waiting = waiting[positions[waiting] - window_ends[block] <= LONGEST_CARRY]
+                waiting = waiting[blocks.positions[waiting] - blocks.ends[block] <= LONGEST_CARRY]
             if not waiting.size:
                 break
-            sane = attempt(block, waiting)
-            chosen[waiting[sane]] = block
-            waiting = waiting[~sane]
-    return Assignment(chosen, (chosen >= 0) & (chosen != blocks))
+            if (fit := fitted(block)).status == CONVERGED:
+                figures = forecaster.predict(block, fit.estimate.params, waiting)
+                sane = ~np.isnan(figures[0]).any(axis=1)
+                days, waiting = waiting[sane], waiting[~sane]
+                risk[:, days], served_by[days] = figures[:, sane], block
+                status[days] = "ok" if block == own else "carried"
+    return BlockForecasts(risk, status, served_by, made)

@@ -1,18 +1,15 @@
 """`riskcore.roll`: out-of-sample forecasts with scheduled refits."""
 
 from collections.abc import Iterable
-from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcore import forecasting
-from riskcore.arrays import Bools, Ints, as_levels, as_returns
-from riskcore.blocks import forecast_blocks
-from riskcore.errors import FitFailed, InvalidInput
+from riskcore.arrays import as_levels, as_returns
+from riskcore.blocks import Blocks, SeriesForecaster, forecast_blocks
+from riskcore.errors import InvalidInput
 from riskcore.models import registry
-from riskcore.models.base import Estimate, Window
 
 
 def roll(
@@ -39,41 +36,18 @@ def roll(
     if refit < 1 or (window is not None and window < 1):
         raise InvalidInput(f"refit and window must be positive, but are {refit} and {window}")
     positions = np.arange(first, len(series))
-    blocks = (positions - first) // refit
-    ends = range(first, len(series), refit)
-    starts = [0 if window is None else max(0, end - window) for end in ends]
-    figures = np.full((3, len(positions), len(chosen)), np.nan)
-
-    @cache
-    def fitted(block: int) -> Estimate | FitFailed:
-        try:
-            return forecasting.estimate(loaded, series[starts[block] : ends[block]], chosen)[0]
-        except FitFailed as failure:
-            return failure
-
-    def attempt(block: int, days: Ints) -> Bools:
-        if isinstance(estimate := fitted(block), FitFailed):
-            return np.zeros(len(days), dtype=bool)
-        known = series[starts[block] : positions[days[-1]]]
-        shape = Window(ends[block] - starts[block], expanding=window is None)
-        risk = forecasting.predict(loaded, estimate.params, known, shape, chosen)
-        rows = positions[days] - ends[block]
-        figures[:, days] = risk.var[rows], risk.es[rows], risk.expectile[rows]
-        return ~np.isnan(risk.var[rows, 0])
-
-    assignment = forecast_blocks(positions, blocks, ends, attempt)
-    status = np.where(assignment.carried, "carried", "ok").astype(object)
-    for day in np.flatnonzero(assignment.block < 0):
-        own = fitted(blocks[day])
-        status[day] = own.status if isinstance(own, FitFailed) else "absurd"
+    ends = positions[::refit]
+    starts = np.zeros_like(ends) if window is None else np.maximum(ends - window, 0)
+    blocks = Blocks(series, positions, (positions - first) // refit, starts, ends, window is None, chosen)
+    rolled = forecast_blocks(blocks, SeriesForecaster(loaded, blocks), {})
     targets = returns.index[first:] if isinstance(returns, pd.Series) else pd.Index(positions)
     return pd.DataFrame(
         {
             "level": np.tile(chosen, len(positions)),
-            "var": figures[0].ravel(),
-            "es": figures[1].ravel(),
-            "expectile": figures[2].ravel(),
-            "status": status.repeat(len(chosen)),
+            "var": rolled.risk[0].ravel(),
+            "es": rolled.risk[1].ravel(),
+            "expectile": rolled.risk[2].ravel(),
+            "status": rolled.status.repeat(len(chosen)),
         },
         index=targets.repeat(len(chosen)).rename("target"),
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from flows.local_server import local_server
+from flows.runtime.local_server import local_server
 from tests.project import Project
 
 SHARED_DATA = Path(os.environ.get("TAILWATCH_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -33,7 +33,7 @@ def real_data():
 def _prefect_server():
     with local_server() as api_url:
         yield api_url()
-        from flows.cli.orchestration import send_events_and_logs
+        from flows.runtime.connection import send_events_and_logs
 
         send_events_and_logs()
 

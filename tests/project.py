@@ -15,7 +15,7 @@ import pandas as pd
 
 from flows.cli import main
 from tasks.config import load_config
-from tasks.scope import make_scope
+from tasks.run.scope import make_scope
 
 LAST_DAY = "2021-06-30"
 FIGURES = "series, model, level, origin_date, target_date, var, es, expectile, realized, hit, fit_id, status"
@@ -136,7 +136,9 @@ class Project:
             "leave_artifact": mock.Mock(),
         }
         direct["report"] = mock.Mock(return_value=None)
-        parquet = contextlib.nullcontext() if self.parquet else mock.patch("tasks.publish._write_parquet")
+        parquet = (
+            contextlib.nullcontext() if self.parquet else mock.patch("tasks.publish.stage._write_parquet")
+        )
         with mock.patch.multiple(stages, **direct), parquet:
             return pipeline.run_pipeline(config, make_scope(config, command, **options))
 

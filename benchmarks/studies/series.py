@@ -9,9 +9,9 @@ import pandas as pd
 
 from tasks.config.series import SeriesConfig
 from tasks.ingest.files import load_files
-from tasks.returns import daily_returns
+from tasks.market.quotes import Quotes
+from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
-from tasks.validate.records import Quotes
 
 GALLONS_A_BARREL = 42
 

@@ -30,7 +30,7 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write views as xlsx or CSV, for a spreadsheet."""
-    from tasks.export import DEFAULT_VIEWS, Selection, export_csv, export_xlsx
+    from tasks.publish.export import DEFAULT_VIEWS, Selection, export_csv, export_xlsx
 
     loaded = load_config(config)
     names = split_names(series, loaded.settings) or ()

@@ -5,7 +5,7 @@ from collections import Counter
 from rich.text import Text
 
 from flows.cli.output import say, show_table
-from tasks.status import Status
+from tasks.publish.status import Status
 from tasks.store.published import Record
 
 _HEADERS = ("", "For", "Level", "VaR", "ES", "Expectile", "Zone")

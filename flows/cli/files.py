@@ -109,7 +109,7 @@ def backtest(
     json: options.Json = False,
 ) -> None:
     """Backtest returns and forecasts from another system."""
-    from tasks.outside_forecasts import backtest_file
+    from tasks.backtest.outside_forecasts import backtest_file
 
     columns = {"returns": returns, "var": var, "es": es, "expectile": expectile}
     rows = backtest_file(

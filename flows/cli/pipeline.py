@@ -12,12 +12,12 @@ from cyclopts import Parameter
 from flows.cli import options
 from flows.cli.figures import show_figures
 from flows.cli.options import DEFAULT_CONFIG, split_names
-from flows.cli.orchestration import prefect_server
 from flows.cli.output import say, show_json
+from flows.runtime.connection import prefect_server
+from flows.runtime.standby import suite_on_standby
 from tasks.config import load_config
-from tasks.scope import make_scope
-from tasks.standby import suite_on_standby
-from tasks.status import read_status
+from tasks.publish.status import read_status
+from tasks.run.scope import make_scope
 
 if TYPE_CHECKING:
     from flows.pipeline import RunSummary

@@ -13,6 +13,7 @@ from flows.cli.output import say, show_json, show_records
 from tasks.config import load_config
 from tasks.config.document import not_among
 from tasks.errors import UsageError
+from tasks.store.lock import writer_lock
 from tasks.store.published import open_published, records
 
 app = App(name="quality", help="See and settle what the data checks found.")
@@ -64,11 +65,14 @@ def _settling(accepted: bool) -> Callable[..., None]:
         config: options.ConfigPath = DEFAULT_CONFIG,
         json: options.Json = False,
     ) -> None:
-        from tasks.decisions import choose_findings, decide
+        from tasks.publish.stage import publish
+        from tasks.validate.decisions import choose_findings, decide
 
         loaded = load_config(config)
         findings = choose_findings(loaded, ids, series, day)
-        notes = decide(loaded, findings, accepted=accepted, reason=reason, by=by)
+        with writer_lock(loaded.database, "quality", loaded.store.wait_seconds):
+            decide(loaded, findings, accepted=accepted, reason=reason, by=by)
+            notes = publish(loaded)
         word = "accepted" if accepted else "rejected"
         if json:
             show_json({word: [finding["finding_id"] for finding in findings], "notes": notes})
@@ -95,7 +99,7 @@ def docs(
     config: options.ConfigPath = DEFAULT_CONFIG,
 ) -> None:
     """Build Great Expectations' Data Docs for the stored prices."""
-    from tasks.findings import build_data_docs
+    from tasks.validate.stage import build_data_docs
 
     loaded = load_config(config)
     say(f"Data Docs: {build_data_docs(loaded, folder or loaded.locate(loaded.report.folder) / 'data-docs')}")

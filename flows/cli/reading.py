@@ -10,9 +10,9 @@ from riskcore.models.registry import DEFAULT_MODELS, DISTRIBUTIONS, FAMILIES, VO
 from riskcore.portfolio.registry import JOINT_MODELS
 from tasks.config import load_config
 from tasks.config.forecast import DEFAULT_JOINT_MODELS, OFFICIAL
-from tasks.dictionary import data_dictionary
 from tasks.errors import UsageError
-from tasks.status import read_status
+from tasks.publish.dictionary import data_dictionary
+from tasks.publish.status import read_status
 from tasks.store.published import open_published
 
 

@@ -8,8 +8,8 @@ from cyclopts import Parameter, validators
 
 from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG
-from flows.cli.orchestration import prefect_server, without_credentials
 from flows.cli.output import say
+from flows.runtime.connection import prefect_server, without_credentials
 from tasks.config import load_config
 
 

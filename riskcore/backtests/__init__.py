@@ -2,12 +2,16 @@
 
 from riskcore.backtests.frames import backtest, diebold_mariano, model_confidence_set, multilevel_pearson
 from riskcore.backtests.losses import expectile_loss, fz0, quantile_loss
-from riskcore.backtests.results import VERDICTS, Finding, Results
+from riskcore.backtests.results import VERDICTS, Conclusion, Results
 from riskcore.backtests.suite import TESTS, evaluate
+
+# The name under which `Conclusion` was released. Elsewhere a finding is what a check of prices finds.
+Finding = Conclusion
 
 __all__ = [
     "TESTS",
     "VERDICTS",
+    "Conclusion",
     "Finding",
     "Results",
     "backtest",

@@ -17,7 +17,7 @@ from riskcore.backtests.draws import (
     simulated_p,
     uniforms,
 )
-from riskcore.backtests.results import PASS, REJECT, SIGNIFICANCE, Finding, not_computable
+from riskcore.backtests.results import PASS, REJECT, SIGNIFICANCE, Conclusion, not_computable
 from riskcore.jit import kernel
 
 RESAMPLES = 999
@@ -28,7 +28,7 @@ TOO_SHORT = f"A comparison needs {FEWEST_DAYS} days that the models share."
 _ROUNDING = 1e-12
 
 
-def equal_accuracy(first: Floats, second: Floats) -> Finding:
+def equal_accuracy(first: Floats, second: Floats) -> Conclusion:
     """Diebold and Mariano (1995), two-sided, on finite losses. Positive where `first` is the larger.
 
     The variance is Newey and West's with 4 (n / 100)^(2/9) lags; the small-sample factor and Student's t
@@ -43,7 +43,7 @@ def equal_accuracy(first: Floats, second: Floats) -> Finding:
     blocks = np.add.reduceat(first - second, np.arange(0, days, lags + 1))
     p_value = _sign_flip_p(blocks, uniforms(len(blocks))) if statistic else 1.0
     textbook = 2.0 * float(stdtr(days - 1, -abs(statistic)))
-    return Finding(days, statistic, p_value, textbook, REJECT if p_value <= SIGNIFICANCE else PASS)
+    return Conclusion(days, statistic, p_value, textbook, REJECT if p_value <= SIGNIFICANCE else PASS)
 
 
 @kernel

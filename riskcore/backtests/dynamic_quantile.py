@@ -18,7 +18,7 @@ from scipy.special import chdtrc
 from riskcore.arrays import Bools, Floats, Ints
 from riskcore.backtests.case import Case, span
 from riskcore.backtests.draws import BATCH, TIE, independent_hits, settled, simulated_p
-from riskcore.backtests.results import NO_VAR, Finding, judged, not_computable
+from riskcore.backtests.results import NO_VAR, Conclusion, judged, not_computable
 from riskcore.jit import kernel
 
 LAGS = 4
@@ -38,7 +38,7 @@ class _Regressions(NamedTuple):
     days: NDArray[np.int32]
 
 
-def dynamic_quantile(case: Case) -> Finding:
+def dynamic_quantile(case: Case) -> Conclusion:
     scored = case.scored
     days = int(np.count_nonzero(scored))
     if days < FEWEST_DAYS:

@@ -23,7 +23,7 @@ from riskcore.backtests.results import (
     NO_EXPECTILE,
     RED,
     TOO_FEW,
-    Finding,
+    Conclusion,
     judged,
     not_computable,
 )
@@ -39,8 +39,8 @@ _POISSON = np.searchsorted(pdtr(np.arange(10), 1.0), (np.arange(1024) + 0.5) / 1
 _SPARE_BITS = UNIFORM_BITS - 10
 
 
-def expectile_tests(case: Case) -> tuple[Finding, Finding]:
-    """The findings in the order of `EXPECTILES`."""
+def expectile_tests(case: Case) -> tuple[Conclusion, Conclusion]:
+    """The conclusions in the order of `EXPECTILES`."""
     gaps, tau = case.returns - case.expectile, case.alpha
     gaps = gaps[~np.isnan(gaps)]
     is_beyond = gaps < 0.0
@@ -50,7 +50,7 @@ def expectile_tests(case: Case) -> tuple[Finding, Finding]:
     losses = np.minimum(gaps, 0.0)
     ratio = float(1.0 - gaps.sum() / losses.sum()) if beyond else np.nan
     if beyond < FEWEST_HITS:
-        few = Finding(days, verdict=TOO_FEW, reason=FEW_HITS)
+        few = Conclusion(days, verdict=TOO_FEW, reason=FEW_HITS)
         return few._replace(statistic=ratio), few
     errors = tau * gaps + (1.0 - 2.0 * tau) * losses
     mean = float(errors.sum()) / days

@@ -15,7 +15,7 @@ from riskcore.backtests.comparison import FEWEST_DAYS, RESAMPLES, confidence_set
 from riskcore.backtests.losses import COST_OF_CAPITAL
 from riskcore.backtests.multilevel import LAGS, pearson_test
 from riskcore.backtests.ranking import CONFIDENCE_SET_SIZE, RANKING
-from riskcore.backtests.results import Finding
+from riskcore.backtests.results import Conclusion
 from riskcore.backtests.suite import evaluate
 from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
@@ -53,7 +53,7 @@ def backtest(
     risk = Risk(*(_forecasts(values, name, len(realized), levels) for name, values in given.items()))
     results = evaluate(realized, {"": risk}, levels, to_percent=to_percent, cost_of_capital=cost_of_capital)
     index = pd.Index(results.test, name="test")
-    names = (*Finding._fields[1:], "observations")
+    names = (*Conclusion._fields[1:], "observations")
     columns = {name: getattr(results, name) for name in names}
     frame = pd.DataFrame({name: pd.Series(each, index, each.dtype) for name, each in columns.items()})
     return frame[~index.isin(RANKING)]
@@ -61,7 +61,7 @@ def backtest(
 
 def multilevel_pearson(
     returns: ArrayLike, var: ArrayLike, levels: Sequence[float], lags: int = LAGS
-) -> Finding:
+) -> Conclusion:
     """Test several levels of one tail jointly. `var` has a column for each of `levels`, in their order."""
     if len(as_levels(levels)) < len(levels) or len({level < 0.5 for level in levels}) > 1:
         raise InvalidInput(f"levels must be distinct and in one tail, but are {list(levels)}")
@@ -74,7 +74,7 @@ def multilevel_pearson(
     return pearson_test([Case.of(realized, risk, *level) for level in enumerate(levels)], lags)
 
 
-def diebold_mariano(first: ArrayLike, second: ArrayLike) -> Finding:
+def diebold_mariano(first: ArrayLike, second: ArrayLike) -> Conclusion:
     """Test that two series of daily losses have one mean. The statistic is positive if `first` is worse."""
     a, b = _returns(first, "first"), _returns(second, "second")
     _same_index(first=first, second=second)

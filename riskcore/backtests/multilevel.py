@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 from riskcore.arrays import Bools, Floats, Ints
 from riskcore.backtests.case import Case, span
 from riskcore.backtests.draws import TIE, UNIFORM_BITS, generator, independent_hits, simulated_p
-from riskcore.backtests.results import Finding, judged, not_computable
+from riskcore.backtests.results import Conclusion, judged, not_computable
 from riskcore.jit import kernel
 
 LAGS = 5
 
 
-def pearson_test(cases: Sequence[Case], lags: int = LAGS) -> Finding:
+def pearson_test(cases: Sequence[Case], lags: int = LAGS) -> Conclusion:
     """For the levels of one tail, on the days that have a VaR at all of them."""
     scored = np.logical_and.reduce([case.scored for case in cases])
     days = int(np.count_nonzero(scored))

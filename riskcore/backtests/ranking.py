@@ -8,7 +8,7 @@ from riskcore.arrays import Bools, Floats, Ints
 from riskcore.backtests.case import Case
 from riskcore.backtests.comparison import FEWEST_DAYS, TOO_SHORT, confidence_set_p_values, equal_accuracy
 from riskcore.backtests.losses import expectile_loss, fz0, quantile_loss
-from riskcore.backtests.results import FEWEST_HITS, INSIDE, OUTSIDE, Finding, not_computable
+from riskcore.backtests.results import FEWEST_HITS, INSIDE, OUTSIDE, Conclusion, not_computable
 
 RANKING = ("rank_fz0", "rank_quantile_loss", "rank_expectile_loss", "diebold_mariano", "model_confidence_set")
 
@@ -20,7 +20,7 @@ _LEFT_OUT = "The model has this loss on too few of the days on which the others 
 _ONLY_WIDTH = f"With fewer than {FEWEST_HITS} exceptions, the loss mostly measures how wide the forecast is."
 
 
-def compare(names: Sequence[str], cases: Sequence[Case]) -> Iterator[tuple[str, int, Finding]]:
+def compare(names: Sequence[str], cases: Sequence[Case]) -> Iterator[tuple[str, int, Conclusion]]:
     """Each test of `RANKING` for each model, which is given by its position."""
     joint = np.array([fz0(c.returns, c.var, c.es, c.alpha) for c in cases])
     for test, losses in (
@@ -32,7 +32,7 @@ def compare(names: Sequence[str], cases: Sequence[Case]) -> Iterator[tuple[str, 
         shared = losses[models].compress(days, axis=1)
         totals = shared.sum(axis=1)
         for model, total in zip(models, totals, strict=True):
-            yield test, model, Finding(shared.shape[1], 1.0 + np.count_nonzero(totals < total))
+            yield test, model, Conclusion(shared.shape[1], 1.0 + np.count_nonzero(totals < total))
         tests = (test, "diebold_mariano", "model_confidence_set") if losses is joint else (test,)
         for model in set(range(len(cases))) - set(models.tolist()):
             yield from ((each, model, not_computable(_LEFT_OUT)) for each in tests)
@@ -55,7 +55,7 @@ def _shared(known: Bools) -> tuple[Ints, Bools]:
 
 def _against_the_best(
     names: Sequence[str], hits: Sequence[int], models: Ints, losses: Floats
-) -> Iterator[tuple[str, int, Finding]]:
+) -> Iterator[tuple[str, int, Conclusion]]:
     days, means = losses.shape[1], losses.mean(axis=1)
     if days < FEWEST_DAYS:
         for test in ("diebold_mariano", "model_confidence_set"):
@@ -67,4 +67,4 @@ def _against_the_best(
         yield "diebold_mariano", model, equal_accuracy(own, losses[best])._replace(reason=against)
         verdict = INSIDE if p > CONFIDENCE_SET_SIZE else OUTSIDE
         caveat = _ONLY_WIDTH if hits[model] < FEWEST_HITS else None
-        yield "model_confidence_set", model, Finding(days, mean, p, verdict=verdict, reason=caveat)
+        yield "model_confidence_set", model, Conclusion(days, mean, p, verdict=verdict, reason=caveat)

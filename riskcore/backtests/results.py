@@ -28,7 +28,7 @@ NO_EXPECTILE = "No day has both a return and an expectile."
 FEW_HITS = f"There are fewer than {FEWEST_HITS} exceptions."
 
 
-class Finding(NamedTuple):
+class Conclusion(NamedTuple):
     """One test of one forecast. A number that does not exist is NaN."""
 
     observations: int
@@ -39,17 +39,17 @@ class Finding(NamedTuple):
     reason: str | None = None
 
 
-def judged(days: int, hits: int, statistic: float, p_value: float, textbook: float = np.nan) -> Finding:
+def judged(days: int, hits: int, statistic: float, p_value: float, textbook: float = np.nan) -> Conclusion:
     """A rejection stands however few the hits; a pass needs enough of them to mean something."""
     if p_value <= SIGNIFICANCE:
-        return Finding(days, statistic, p_value, textbook, REJECT)
+        return Conclusion(days, statistic, p_value, textbook, REJECT)
     if hits < FEWEST_HITS:
-        return Finding(days, statistic, p_value, textbook, TOO_FEW, FEW_HITS)
-    return Finding(days, statistic, p_value, textbook, PASS)
+        return Conclusion(days, statistic, p_value, textbook, TOO_FEW, FEW_HITS)
+    return Conclusion(days, statistic, p_value, textbook, PASS)
 
 
-def not_computable(reason: str, days: int = 0) -> Finding:
-    return Finding(days, verdict=NOT_COMPUTABLE, reason=reason)
+def not_computable(reason: str, days: int = 0) -> Conclusion:
+    return Conclusion(days, verdict=NOT_COMPUTABLE, reason=reason)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Sheet:
         ]
 
     def write(self, test: str, cases: Any, *fields: Any) -> None:
-        """Set the leading fields of `Finding`, for one case or for any numpy index of them."""
+        """Set the leading fields of `Conclusion`, for one case or for any numpy index of them."""
         column = self._tests.index(test)
         self._written[cases, column] = True
         for stored, field in zip(self._fields, fields, strict=False):

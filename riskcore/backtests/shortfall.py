@@ -30,7 +30,15 @@ from riskcore.backtests.draws import (
     simulated_p,
     uniforms,
 )
-from riskcore.backtests.results import FEW_HITS, FEWEST_HITS, NO_ES, TOO_FEW, Finding, judged, not_computable
+from riskcore.backtests.results import (
+    FEW_HITS,
+    FEWEST_HITS,
+    NO_ES,
+    TOO_FEW,
+    Conclusion,
+    judged,
+    not_computable,
+)
 from riskcore.backtests.tail_law import TABLE_BITS, TailLaw, implied_tail
 from riskcore.jit import kernel
 
@@ -40,8 +48,8 @@ _SPARE_BITS = UNIFORM_BITS - TABLE_BITS
 _SINGULAR = 1e-12
 
 
-def shortfall_tests(case: Case) -> tuple[Finding, ...]:
-    """The findings in the order of `SHORTFALL`."""
+def shortfall_tests(case: Case) -> tuple[Conclusion, ...]:
+    """The conclusions in the order of `SHORTFALL`."""
     usable = case.scored & (case.es < 0.0)
     r, q, e = case.returns[usable], case.var[usable], case.es[usable]
     if not len(r):
@@ -53,11 +61,11 @@ def shortfall_tests(case: Case) -> tuple[Finding, ...]:
     )
 
 
-def _too_few(days: int) -> Finding:
-    return Finding(days, verdict=TOO_FEW, reason=FEW_HITS)
+def _too_few(days: int) -> Conclusion:
+    return Conclusion(days, verdict=TOO_FEW, reason=FEW_HITS)
 
 
-def _given_the_hits(days: int, residuals: Floats, es: Floats, law: TailLaw) -> tuple[Finding, ...]:
+def _given_the_hits(days: int, residuals: Floats, es: Floats, law: TailLaw) -> tuple[Conclusion, ...]:
     hits = len(residuals)
     if hits == 0:
         return (_too_few(days),) * 3
@@ -78,7 +86,7 @@ def _given_the_hits(days: int, residuals: Floats, es: Floats, law: TailLaw) -> t
 
 def _over_all_days(
     r: Floats, q: Floats, e: Floats, hits: Ints, law: TailLaw, alpha: float
-) -> tuple[Finding, Finding]:
+) -> tuple[Conclusion, Conclusion]:
     days = len(r)
     depth = float((r[hits] / e[hits]).sum())
     second = e - q

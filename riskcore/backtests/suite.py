@@ -75,18 +75,18 @@ def _write_the_rest(
     width = len(levels)
     cases = [Case.of(returns, risk, *level) for risk in risks.values() for level in enumerate(levels)]
     for index, case in enumerate(cases):
-        findings = (dynamic_quantile(case), *shortfall_tests(case), *expectile_tests(case))
-        for test, finding in zip(("dq", *SHORTFALL, *EXPECTILES), findings, strict=True):
-            sheet.write(test, index, *finding)
+        conclusions = (dynamic_quantile(case), *shortfall_tests(case), *expectile_tests(case))
+        for test, conclusion in zip(("dq", *SHORTFALL, *EXPECTILES), conclusions, strict=True):
+            sheet.write(test, index, *conclusion)
     for left in {level < 0.5 for level in levels}:
         tail = [column for column, level in enumerate(levels) if (level < 0.5) == left]
         outermost = min(tail, key=lambda column: cases[column].alpha)
         for first in range(0, len(cases), width):
-            finding = pearson_test([cases[first + column] for column in tail])
-            sheet.write("multilevel_pearson", first + outermost, *finding)
+            conclusion = pearson_test([cases[first + column] for column in tail])
+            sheet.write("multilevel_pearson", first + outermost, *conclusion)
     for column in range(width):
-        for test, model, finding in compare(list(risks), cases[column::width]):
-            sheet.write(test, model * width + column, *finding)
+        for test, model, conclusion in compare(list(risks), cases[column::width]):
+            sheet.write(test, model * width + column, *conclusion)
 
 
 def _for_kernels(values: Floats) -> Floats:

@@ -13,7 +13,7 @@ SELECT commit_id, count(*) FROM tw_ledger.{table} GROUP BY commit_id;
 SELECT {columns} FROM tw_ledger.{table} WHERE commit_id = $commit_id ORDER BY row_no;
 
 -- name: runs_that_forecast
-SELECT r.run_id, r.configuration, r.horizon, r.today, r.code_version, list(DISTINCT f.series) AS names
+SELECT r.run_id, r.configuration, r.horizon AS cutoff, r.today, r.code_version, list(DISTINCT f.series) AS names
 FROM tw_ledger.scored_forecasts f
 JOIN tw_ledger.runs r USING (run_id)
 WHERE f.target_date BETWEEN $first AND $last

@@ -8,9 +8,9 @@ SELECT * FROM tw_ledger.current_days WHERE series = $series;
 SELECT * FROM tw_ledger.current_findings WHERE NOT withdrawn AND list_contains($series, series);
 
 -- name: open_findings
-SELECT series, date, "check", severity, message, finding_id, run_id
+SELECT series, date, "check" = 'stale' AS is_stale, severity, message, finding_id, run_id
 FROM quality_findings
-WHERE status = 'open' AND (severity = 'blocking' OR "check" = $stale_check)
+WHERE status = 'open' AND (severity = 'blocking' OR is_stale)
 ORDER BY date;
 
 -- The newest version of each forecast of the given models, withdrawn ones included.

@@ -32,4 +32,4 @@ CHECKPOINT;
 SELECT commit_id, hash FROM tw_ledger.run_commits ORDER BY commit_id DESC LIMIT 1;
 
 -- name: runs_so_far
-SELECT coalesce(max(run_id), 0) AS last_run, max(horizon) AS horizon FROM tw_ledger.runs;
+SELECT coalesce(max(run_id), 0) AS last_run, max(horizon) AS cutoff FROM tw_ledger.runs;

@@ -13,18 +13,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskcore.blocks import Fitted
 from tasks.config import Config
 from tasks.config.forecast import OFFICIAL
-from tasks.cores import usable_cores
-from tasks.days import derive_days
 from tasks.errors import UsageError
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches
 from tasks.forecast.schedule import Schedule, make_schedule
 from tasks.forecast.stored import locate
-from tasks.forecast.units import Figures, Fitted, compute_batch
-from tasks.problems import Problems
-from tasks.progress import progress
+from tasks.forecast.units import Figures, compute_batch
+from tasks.returns.stage import derive_days
+from tasks.run.cores import usable_cores
+from tasks.run.problems import Problems
+from tasks.run.progress import progress
 from tasks.store.inputs import Inputs
 from tasks.store.ledger import read_ledger
 from tasks.store.runs import code_version
@@ -63,7 +64,7 @@ def replay(
                     ledger, Config.model_validate(json.loads(run["configuration"])), run["run_id"]
                 )
                 names, problems = sorted(run["names"]), Problems()
-                checked = validate(inputs.quotes(inputs.series_behind(names)), run["horizon"], run["today"])
+                checked = validate(inputs.quotes(inputs.series_behind(names)), run["cutoff"], run["today"])
                 subjects = derive_days(inputs, names, checked, problems)[1]
                 for name in names:
                     stored = ledger.frame("forecasts_of_run", run_id=run["run_id"], series=name, **chosen)

@@ -36,7 +36,7 @@ def _model_names(given: Any) -> Any:
     return tuple(dict.fromkeys(given))
 
 
-Window = Annotated[int | Literal["expanding"], _word_or_number(("expanding",), 30)]
+WindowLength = Annotated[int | Literal["expanding"], _word_or_number(("expanding",), 30)]
 Refit = Annotated[
     Literal["daily", "weekly", "monthly"] | int, _word_or_number(("daily", "weekly", "monthly"), 1)
 ]
@@ -47,7 +47,7 @@ class ForecastKeys(Section):
 
     levels: Annotated[tuple[float, ...], AfterValidator(as_levels)] | None = None
     models: Annotated[tuple[str, ...] | Literal["all"], BeforeValidator(_model_names)] | None = None
-    window: Window | None = None
+    window: WindowLength | None = None
     min_window: Annotated[StrictInt, Field(ge=30)] | None = None
     refit: Refit | None = None
     official: str | None = None

@@ -7,8 +7,8 @@ from datetime import datetime
 import pandas as pd
 import xlsxwriter
 
-from tasks.calendars import DAY, as_days
 from tasks.demo.simulation import calendar_named
+from tasks.market.calendars import DAY, as_days
 
 
 def price_files(prices: Mapping[str, pd.Series]) -> dict[str, bytes]:

@@ -10,8 +10,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import Calendar, calendar_of
 from tasks.config.series import CalendarName, SeriesConfig
+from tasks.market.calendars import Calendar, calendar_of
 
 SEED = 1991
 DEGREES_OF_FREEDOM = 5

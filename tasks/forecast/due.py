@@ -8,7 +8,7 @@ import pandas as pd
 from riskcore.arrays import Bools
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.stored import Stored
-from tasks.scope import Scope
+from tasks.run.scope import Scope
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Due:
     withdrawals: pd.DataFrame
 
 
-def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_horizon: bool) -> Due:
+def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_cutoff: bool) -> Due:
     """The missing forecasts in the run's range, and the outdated ones that it may rewrite.
 
-    A backfill rewrites only when asked to restate. Any other run that is `at_horizon` rewrites the newest
+    A backfill rewrites only when asked to restate. Any other run that is `at_cutoff` rewrites the newest
     forecast, whose day has not happened yet: tonight's figure must follow from tonight's inputs.
     """
     subject, strays = schedule.subject, stored.strays
@@ -37,8 +37,8 @@ def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_horizon: bo
         withdrawn = strays["target_date"].between(first, last) & scope.restate
     else:
         covered = _since_last_stored(stored, usable, subject.settings.first_run_days)
-        rewritable = usable & (days == days[-1]) & at_horizon
-        withdrawn = (strays["origin_date"] >= subject.dates[-1]) & at_horizon
+        rewritable = usable & (days == days[-1]) & at_cutoff
+        withdrawn = (strays["origin_date"] >= subject.dates[-1]) & at_cutoff
     cells = covered[:, :, None] & ~stored.present | rewritable[None, :, None] & stored.outdated
     if scope.models:
         cells[~np.isin(subject.settings.models, scope.models)] = False

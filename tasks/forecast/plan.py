@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from riskcore.arrays import Bools, Ints
-from riskcore.blocks import LONGEST_CARRY
+from riskcore.blocks import LONGEST_CARRY, Blocks, Fitted
 from riskcore.models.base import Estimate
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.schedule import Schedule
-from tasks.forecast.units import Fitted, Unit
+from tasks.forecast.units import Unit
 from tasks.store.ledger import Ledger
 
 # About a second of work: long beside a task's overhead, short beside what a killed backfill may lose.
@@ -71,7 +71,7 @@ def make_batches(
     room = -1
     for model, own in days.items():
         for unit in _units(schedule, model, own, fits):
-            new_fits = len(set(unit.blocks.tolist()) - set(unit.known))
+            new_fits = len(set(unit.blocks.of_day.tolist()) - set(unit.known))
             if new_fits > room:
                 batches.append([])
                 room = FITS_PER_BATCH
@@ -83,19 +83,17 @@ def make_batches(
 def _units(schedule: Schedule, model: str, days: Ints, fits: Mapping[str, Fitted]) -> Iterator[Unit]:
     subject = schedule.subject
     known = {block: fits[fit_id] for block, fit_id in enumerate(schedule.fit_ids(model)) if fit_id in fits}
-    blocks = schedule.blocks[days]
-    cuts = np.searchsorted(blocks, np.unique(blocks)[FITS_PER_BATCH::FITS_PER_BATCH])
+    of_day = schedule.blocks[days]
+    cuts = np.searchsorted(of_day, np.unique(of_day)[FITS_PER_BATCH::FITS_PER_BATCH])
     for piece in np.split(days, cuts):
-        yield Unit(
-            model=model,
-            levels=subject.settings.levels,
-            expanding=subject.settings.window is None,
+        blocks = Blocks(
             returns=schedule.returns(model),
-            days=piece,
             positions=schedule.positions[piece],
-            blocks=schedule.blocks[piece],
+            of_day=schedule.blocks[piece],
             starts=schedule.starts,
             ends=schedule.ends,
-            weights=subject.book.weights[piece] if subject.book and schedule.is_joint(model) else None,
-            known=known,
+            expanding=subject.settings.window is None,
+            levels=subject.settings.levels,
         )
+        weights = subject.book.weights[piece] if subject.book and schedule.is_joint(model) else None
+        yield Unit(model, piece, blocks, weights, known)

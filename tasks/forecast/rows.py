@@ -10,12 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from riskcore.arrays import Bools, Ints
+from riskcore.blocks import Fitted
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.official import Official
 from tasks.forecast.schedule import Schedule
-from tasks.forecast.units import Figures, Fitted
+from tasks.forecast.units import Figures
+from tasks.market.subjects import Dates, Subject
 from tasks.store.ledger import Rows
-from tasks.subjects import Dates, Subject
 
 
 def fit_rows(schedule: Schedule, model: str, fits: Mapping[int, Fitted]) -> tuple[Rows, Rows]:

@@ -16,7 +16,7 @@ from riskcore.portfolio.registry import JOINT_MODELS
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import TailwatchError
 from tasks.forecast.fingerprints import Prints, mix, of_names, of_ranges
-from tasks.subjects import Dates, Subject
+from tasks.market.subjects import Dates, Subject
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
 from tasks.forecast.schedule import make_schedule
 from tasks.forecast.stored import load_stored
 from tasks.forecast.units import Computed, Figures, Unit
-from tasks.problems import Problems
-from tasks.progress import progress
-from tasks.scope import Scope
+from tasks.market.subjects import Dates, Subject
+from tasks.run.problems import Problems
+from tasks.run.progress import progress
+from tasks.run.scope import Scope
 from tasks.store.ledger import Rows
 from tasks.store.runs import Run
-from tasks.subjects import Dates, Subject
 
 # Starts a batch, and returns the function that waits for its results.
 Submit = Callable[[str, list[Unit]], Callable[[], list[Computed]]]
@@ -65,7 +65,7 @@ class _Work:
         self.subject, self._ledger = subject, run.ledger
         self._schedule = schedule = make_schedule(subject, run.inputs.manual_refits(subject.name))
         self._stored = stored = load_stored(run.ledger, schedule)
-        self.due = find_due(schedule, stored, scope, at_horizon=run.as_of == run.horizon)
+        self.due = find_due(schedule, stored, scope, at_cutoff=run.as_of == run.cutoff)
 
         models = subject.settings.models
         wanted = {

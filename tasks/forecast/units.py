@@ -5,43 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore import forecasting
-from riskcore.arrays import Bools, Floats, Ints, Levels
-from riskcore.blocks import forecast_blocks
-from riskcore.errors import FitFailed
+from riskcore.arrays import Floats, Ints
+from riskcore.blocks import Blocks, Fitted, SeriesForecaster, forecast_blocks
 from riskcore.models import registry
-from riskcore.models.base import Estimate, Window
+from riskcore.models.base import Estimate
 from riskcore.portfolio import registry as joint_registry
-
-CONVERGED = "converged"
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """The outcome of one block's fit. A failed one has an empty estimate."""
-
-    status: str
-    estimate: Estimate
-    reason: str | None = None
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`days`, with their `positions` and `blocks`, and every block's window, as in a `Schedule`.
+    """`days` index the subject's dates, and `blocks` places them among the returns and the refits.
 
     `weights` are a joint model's exposures on those days, None for any other. `known` are the fits that
     are already stored, by block.
     """
 
     model: str
-    levels: Levels
-    expanding: bool
-    returns: Floats
     days: Ints
-    positions: Ints
-    blocks: Ints
-    starts: Ints
-    ends: Ints
+    blocks: Blocks
     weights: Floats | None
     known: Mapping[int, Fitted]
 
@@ -98,63 +79,31 @@ def compute_batch(units: Sequence[Unit]) -> list[Computed]:
 
 def compute(unit: Unit) -> Computed:
     """Refit where due, and forecast each day with its own block's fit or the last good one."""
-    shape = (len(unit.days), len(unit.levels))
-    risk = np.full((3, *shape), np.nan)
-    legs = None if unit.weights is None else np.full((4, *shape, unit.weights.shape[1]), np.nan)
-    made: dict[int, Fitted] = {}
-
-    def fitted(block: int) -> Fitted:
-        if block not in unit.known and block not in made:
-            made[block] = _fit(unit, block)
-        return unit.known.get(block) or made[block]
-
-    def attempt(block: int, days: Ints) -> Bools:
-        fit = fitted(block)
-        if fit.status == CONVERGED and legs is None:
-            risk[:, days] = _predict(unit, block, fit.estimate.params, days)
-        elif fit.status == CONVERGED and legs is not None:
-            # The day after an excluded return repeats a position with other exposures: a new run of rows.
-            for run in np.split(days, np.flatnonzero(np.diff(unit.positions[days]) != 1) + 1):
-                risk[:, run], legs[:, run] = _predict_jointly(unit, block, fit.estimate.params, run)
-        sane: Bools = ~np.isnan(risk[0, days]).any(axis=1)
-        return sane
-
-    assignment = forecast_blocks(unit.positions, unit.blocks, unit.ends.tolist(), attempt)
-    status = np.where(assignment.carried, "carried", "ok").astype(object)
-    for day in np.flatnonzero(assignment.block < 0):
-        own = fitted(int(unit.blocks[day])).status
-        status[day], risk[:, day] = "absurd" if own == CONVERGED else own, np.nan
-    blocks = np.where(assignment.block < 0, unit.blocks, assignment.block)
-    return Computed(Figures(unit.model, unit.days, risk, status, blocks, legs), made)
+    joint = None if unit.weights is None else _JointForecaster(unit.model, unit.blocks, unit.weights)
+    forecaster = joint or SeriesForecaster(registry.load(unit.model), unit.blocks)
+    made = forecast_blocks(unit.blocks, forecaster, unit.known)
+    legs = joint.legs if joint else None
+    return Computed(Figures(unit.model, unit.days, made.risk, made.status, made.served_by, legs), made.fits)
 
 
-def _fit(unit: Unit, block: int) -> Fitted:
-    window = unit.returns[unit.starts[block] : unit.ends[block]].copy()
-    try:
-        if unit.weights is not None:
-            return Fitted(CONVERGED, joint_registry.load(unit.model).estimate(window))
-        return Fitted(CONVERGED, forecasting.estimate(registry.load(unit.model), window, unit.levels)[0])
-    except FitFailed as failure:
-        return Fitted(failure.status, Estimate({}), str(failure))
+class _JointForecaster:
+    """A joint model on the legs' returns. `legs` keeps each day's latest figures by leg."""
 
+    def __init__(self, model: str, blocks: Blocks, weights: Floats) -> None:
+        self._model, self._blocks, self._weights = joint_registry.load(model), blocks, weights
+        self.legs = np.full((4, len(weights), len(blocks.levels), weights.shape[1]), np.nan)
 
-def _history(unit: Unit, block: int, days: Ints) -> tuple[Floats, Window]:
-    """The returns from the start of the fit's window up to the last of the days, and no further."""
-    known = unit.returns[unit.starts[block] : unit.positions[days[-1]]].copy()
-    return known, Window(int(unit.ends[block] - unit.starts[block]), unit.expanding)
+    def estimate(self, block: int) -> Estimate:
+        return self._model.estimate(self._blocks.window(block))
 
-
-def _predict(unit: Unit, block: int, params: Mapping[str, float], days: Ints) -> Floats:
-    risk = forecasting.predict(registry.load(unit.model), params, *_history(unit, block, days), unit.levels)
-    return np.stack((risk.var, risk.es, risk.expectile))[:, unit.positions[days] - unit.ends[block]]
-
-
-def _predict_jointly(
-    unit: Unit, block: int, params: Mapping[str, float], days: Ints
-) -> tuple[Floats, Floats]:
-    assert unit.weights is not None
-    model = joint_registry.load(unit.model)
-    risk = model.predict(params, *_history(unit, block, days), unit.weights[days], unit.levels)
-    hedge = np.broadcast_to(risk.hedge_exposure[:, None, :], risk.contributions.shape)
-    legs = np.stack((risk.contributions, risk.standalone_var, risk.standalone_es, hedge))
-    return np.stack((risk.var, risk.es, risk.expectile)), legs
+    def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
+        blocks, figures = self._blocks, []
+        # The day after an excluded return repeats a position with other exposures: a new run of rows.
+        for run in np.split(days, np.flatnonzero(np.diff(blocks.positions[days]) != 1) + 1):
+            risk = self._model.predict(
+                params, *blocks.history(block, run[-1]), self._weights[run], blocks.levels
+            )
+            hedge = np.broadcast_to(risk.hedge_exposure[:, None, :], risk.contributions.shape)
+            self.legs[:, run] = risk.contributions, risk.standalone_var, risk.standalone_es, hedge
+            figures.append(np.stack((risk.var, risk.es, risk.expectile)))
+        return np.concatenate(figures, axis=1)

@@ -6,8 +6,8 @@ from pathlib import Path
 from tasks.config.origin import PriceOrigin, SourceSettings
 from tasks.ingest.batch import Batch
 from tasks.ingest.files import load_files
-from tasks.ingest.prices import PriceFile, describe, read_prices
-from tasks.ingest.table import Table, read_table
+from tasks.ingest.tables.prices import PriceFile, describe, read_prices
+from tasks.ingest.tables.table import Table, read_table
 
 __all__ = ["Batch", "PriceFile", "Table", "describe", "load_quotes", "read_prices", "read_table"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from tasks.config.origin import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.batch import Batch, as_quotes
-from tasks.ingest.prices import read_prices
+from tasks.ingest.tables.prices import read_prices
 
 
 def load_files(pattern: str, options: FileOptions, base: Path) -> list[Batch]:

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Floats, Ints
-from tasks.calendars import calendar_of
 from tasks.config import Config
 from tasks.config.document import not_among
 from tasks.config.portfolio import PortfolioConfig
 from tasks.errors import TailwatchError
-from tasks.returns import GAP
+from tasks.market.calendars import calendar_of
+from tasks.market.subjects import GAP, Book, Dates, Subject, close_of
 from tasks.store.inputs import Inputs
-from tasks.subjects import Book, Dates, Subject, close_of
 
 
 def portfolio_label(config: Config, series: list[str]) -> str | None:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from tasks.market.subjects import Subject
 from tasks.store.ledger import Rows
 from tasks.store.runs import Run
-from tasks.subjects import Subject
 
 
 def check_limits(run: Run, subjects: Iterable[Subject]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tasks.report.history import History
 from tasks.report.language import Language
-from tasks.report.subjects import Subject, Tail
+from tasks.report.subject_report import SubjectReport, Tail
 from tasks.store.published import Record
 
 MOST_DETAILS = 3
@@ -34,7 +34,7 @@ def _cut(details: list[Detail], words: Language) -> list[Detail]:
     return [*details[:MOST_DETAILS], ("", words.say("answer.more", n=len(details) - MOST_DETAILS))]
 
 
-def _name(subject: Subject, words: Language, tail: Tail | None = None) -> str:
+def _name(subject: SubjectReport, words: Language, tail: Tail | None = None) -> str:
     """With the marks that say what its data are, since an answer may be read alone."""
     notes = (
         [words.side(subject, tail.level)] if tail and (tail.level > 0.5 or not subject.is_portfolio) else []

@@ -10,7 +10,7 @@ import duckdb
 from tasks.config import Config
 from tasks.errors import TailwatchError, UsageError
 from tasks.report.ranking import rank_models
-from tasks.report.subjects import Subject, Tail
+from tasks.report.subject_report import SubjectReport, Tail
 from tasks.store.published import Record, open_published, records
 from tasks.store.statements import literal, statement
 
@@ -26,7 +26,7 @@ class History:
 
     as_of: date
     last_day: date
-    subjects: list[Subject]
+    subjects: list[SubjectReport]
     findings: list[Record]
     runs: list[Record]
 
@@ -37,7 +37,7 @@ class History:
         return any(not each.lapsed for each in due)
 
     @property
-    def tails(self) -> list[tuple[Subject, Tail]]:
+    def tails(self) -> list[tuple[SubjectReport, Tail]]:
         return [(subject, tail) for subject in self.subjects for tail in subject.tails]
 
 
@@ -109,12 +109,14 @@ def _is_stale(config: Config, name: str, last_date: date | None, day: date) -> b
     if series is None or (day - last_date).days <= series.quality.stale_after_days:
         return False
     # Building a calendar takes longer than the rest of the report, and is seldom needed.
-    from tasks.calendars import WEEKDAYS, calendar_of
+    from tasks.market.calendars import WEEKDAYS, calendar_of
 
     return bool((calendar_of(series) or WEEKDAYS).count(last_date, day) > series.quality.stale_after_days)
 
 
-def _subject(row: Record, closed_until: date, state: str, found: Grouped, runs: list[Record]) -> Subject:
+def _subject(
+    row: Record, closed_until: date, state: str, found: Grouped, runs: list[Record]
+) -> SubjectReport:
     name, is_portfolio = row["series"], row["type"] == "portfolio"
     forecasts = found["forecasts"][name]
     run = next(run for run in runs if not forecasts or run["run_id"] == forecasts[0]["run_id"])
@@ -123,7 +125,7 @@ def _subject(row: Record, closed_until: date, state: str, found: Grouped, runs: 
     # A limit is lifted without the forecast being stored again.
     if "limit" not in runs[0]["configuration"][table].get(name, {}):
         settings.pop("limit", None)
-    subject = Subject(
+    subject = SubjectReport(
         name=name,
         is_portfolio=is_portfolio,
         label=row["label"],

@@ -8,7 +8,7 @@ from typing import Any
 
 from riskcore.arrays import tail_probability
 from tasks.errors import UsageError
-from tasks.report.subjects import Subject
+from tasks.report.subject_report import SubjectReport
 
 WORDS = Path(__file__).parent / "words"
 LANGUAGES = ("en", "es")
@@ -82,18 +82,18 @@ class Language:
         }
         return str(self._format["long_day"]).format(day=day.day, year=day.year, **names)
 
-    def figure(self, subject: Subject, value: float | None, signed: bool = False) -> str:
+    def figure(self, subject: SubjectReport, value: float | None, signed: bool = False) -> str:
         """A series' return, or a portfolio's money."""
         if subject.is_portfolio:
             return self.number(value, subject.digits, signed)
         return self.percent(value, subject.digits, signed=True)
 
-    def amount(self, subject: Subject, value: float | None, signed: bool = False) -> str:
+    def amount(self, subject: SubjectReport, value: float | None, signed: bool = False) -> str:
         """A figure that names its currency."""
         text = self.figure(subject, value, signed)
         return f"{subject.currency}{NO_BREAK}{text}" if subject.currency and value is not None else text
 
-    def side(self, subject: Subject, level: float) -> str:
+    def side(self, subject: SubjectReport, level: float) -> str:
         """The position that loses in the level's tail."""
         sides = ("held", "opposite") if subject.is_portfolio else ("long", "short")
         return self.say(f"side.{sides[level > 0.5]}")

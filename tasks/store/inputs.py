@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.market.quotes import Decision, Quotes
 from tasks.store.ledger import Ledger
-from tasks.validate.records import Decision, Quotes
 
 
 @dataclass(frozen=True)

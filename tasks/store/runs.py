@@ -24,12 +24,12 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "duckdb", "holidays", "great-
 
 @dataclass
 class Run:
-    """A run under way. `horizon` is the last trading day that it, or any run before it, takes in."""
+    """A run under way. `cutoff` is the last trading day that it, or any run before it, takes in."""
 
     config: Config
     ledger: Ledger
     as_of: date
-    horizon: date
+    cutoff: date
     today: date
     status: str = "done"
 
@@ -64,14 +64,14 @@ def recorded_run(
         [before] = ledger.records("runs_so_far")
         ledger.run_id = before["last_run"] + 1
         today = config.schedule.today()
-        horizon = max(filter(None, (as_of, before["horizon"])), default=None)
+        cutoff = max(filter(None, (as_of, before["cutoff"])), default=None)
         libraries = {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}
         record = {
             "run_id": ledger.run_id,
             "command": command,
             "parameters": json.dumps(parameters, default=str, ensure_ascii=False),
             "as_of": as_of,
-            "horizon": horizon,
+            "horizon": cutoff,  # the column's name in format 1
             "today": today,
             "started_at": utc_now(),
             "started_by": account(),
@@ -86,7 +86,7 @@ def recorded_run(
             ending = {"run_id": ledger.run_id, "finished_at": utc_now(), "status": status, "error": error}
             ledger.commit(run_endings=[ending])
 
-        run = Run(config, ledger, as_of or today, horizon or today, today)
+        run = Run(config, ledger, as_of or today, cutoff or today, today)
         try:
             yield run
         except Exception as error:

@@ -7,16 +7,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.standby import run_suite
+from tasks.market.quotes import Decision, Quotes
 from tasks.validate.checks import CHECKS, Failure
 from tasks.validate.measures import measure
-from tasks.validate.records import Checked, Finding, Quotes
+from tasks.validate.records import Checked, Finding
+from tasks.validate.runner import SuiteRunner, run_suite
 
-__all__ = ["validate"]
+__all__ = ["Decision", "Quotes", "validate"]
 
 
 def validate(
-    quotes: Mapping[str, Quotes], as_of: date, today: date, data_docs: Path | None = None
+    quotes: Mapping[str, Quotes],
+    as_of: date,
+    today: date,
+    data_docs: Path | None = None,
+    *,
+    runner: SuiteRunner = run_suite,
 ) -> dict[str, Checked]:
     """Check every series up to the trading day `as_of`, and build Data Docs in `data_docs` if given.
 
@@ -29,7 +35,7 @@ def validate(
         prices[name], measures = measure(own, as_of, today)
         rows.append(measures.assign(series=name))
     measures = pd.concat(rows, ignore_index=True)
-    failed = run_suite(measures, data_docs)
+    failed = runner(measures, data_docs)
 
     findings: dict[str, list[Finding]] = {name: [] for name in quotes}
     for check in CHECKS:

@@ -16,7 +16,7 @@ LONG_DAYS = 5
 CLOSED_SHARE = 0.05
 SLIGHT_REVISION = 0.001
 
-Verdict = tuple[Severity, str]
+Wording = tuple[Severity, str]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Check:
     expects: str
     measure: str
     limit: str | None
-    judge: Callable[[Failure], Verdict]
+    judge: Callable[[Failure], Wording]
     names_quote: bool = True
 
 
@@ -61,7 +61,7 @@ def _held_with(row: Any) -> str:
     return f"; the same goes for the next {_days(row.followers)}" if row.followers else ""
 
 
-def _impossible(failure: Failure) -> Verdict:
+def _impossible(failure: Failure) -> Wording:
     wanted = "a yield in percent" if failure.config.kind == "yield" else "a finite price above zero"
     return "blocking", (
         f"{failure.row.quote:.10g} is not {wanted}, so it has no return and is never used. "
@@ -69,7 +69,7 @@ def _impossible(failure: Failure) -> Verdict:
     )
 
 
-def _duplicate(failure: Failure) -> Verdict:
+def _duplicate(failure: Failure) -> Wording:
     row = failure.row
     return "blocking", (
         f"the day is given twice, as {row.rival:.10g} and {row.quote:.10g}. "
@@ -77,7 +77,7 @@ def _duplicate(failure: Failure) -> Verdict:
     )
 
 
-def _unit_change(failure: Failure) -> Verdict:
+def _unit_change(failure: Failure) -> Wording:
     row = failure.row
     return "blocking", (
         f"{_against_good(row)}, {_factor(row)}{_held_with(row)}. Reject it if it is wrong. "
@@ -86,7 +86,7 @@ def _unit_change(failure: Failure) -> Verdict:
     )
 
 
-def _yield_jump(failure: Failure) -> Verdict:
+def _yield_jump(failure: Failure) -> Wording:
     row = failure.row
     return "blocking", (
         f"{_against_good(row)}, a jump of {row.yield_move:.2f} points{_held_with(row)}. "
@@ -94,7 +94,7 @@ def _yield_jump(failure: Failure) -> Verdict:
     )
 
 
-def _large_move(failure: Failure) -> Verdict:
+def _large_move(failure: Failure) -> Wording:
     row = failure.row
     size = f"a move of {row.move:.2f} points" if failure.config.kind == "yield" else _factor(row)
     if row.move > row.blocking_limit:
@@ -103,14 +103,14 @@ def _large_move(failure: Failure) -> Verdict:
     return "warning", f"{_against_good(row)}, {size}. Reject it if it is wrong"
 
 
-def _first_price(failure: Failure) -> Verdict:
+def _first_price(failure: Failure) -> Wording:
     return "warning", (
         f"the first quote, {failure.row.quote:.10g}, is far from the next two, which agree. "
         "No return from it is modelled. Reject it if it is wrong, which also releases the second"
     )
 
 
-def _spike(failure: Failure) -> Verdict:
+def _spike(failure: Failure) -> Wording:
     row = failure.row
     return "warning", (
         f"{row.quote:.10g} is a move of {row.spike:.0f} standard deviations that the next price undoes. "
@@ -118,7 +118,7 @@ def _spike(failure: Failure) -> Verdict:
     )
 
 
-def _repeated(failure: Failure) -> Verdict:
+def _repeated(failure: Failure) -> Wording:
     row = failure.row
     long = row.repeats > failure.config.quality.repeat_days
     severity = failure.severity(lasting=row.repeats >= LONG_DAYS) if long else "info"
@@ -128,13 +128,13 @@ def _repeated(failure: Failure) -> Verdict:
     )
 
 
-def _revision(failure: Failure) -> Verdict:
+def _revision(failure: Failure) -> Wording:
     row = failure.row
     severity: Severity = "info" if row.revision <= SLIGHT_REVISION else "warning"
     return severity, f"revised from {row.previous:.12g} to {row.quote:.12g}"
 
 
-def _gap(failure: Failure) -> Verdict:
+def _gap(failure: Failure) -> Wording:
     row = failure.row
     return failure.severity(lasting=row.missing_days >= LONG_DAYS), (
         f"no price for {_days(row.missing_days)} between {row.day_before.date()} and {row.date.date()}; "
@@ -142,7 +142,7 @@ def _gap(failure: Failure) -> Verdict:
     )
 
 
-def _closed_day(failure: Failure) -> Verdict:
+def _closed_day(failure: Failure) -> Wording:
     row, calendar = failure.row, failure.config.calendar
     why = f"the {calendar} calendar is closed" if calendar else "the series does not usually trade"
     found = f"{row.quote:.10g} falls on a {row.date.day_name()} when {why}, and is not used"
@@ -153,7 +153,7 @@ def _closed_day(failure: Failure) -> Verdict:
     )
 
 
-def _future_date(failure: Failure) -> Verdict:
+def _future_date(failure: Failure) -> Wording:
     row = failure.row
     if row.foreseen:
         return "info", f"{row.quote:.10g} is published ahead of its day, and is not used before it"
@@ -163,7 +163,7 @@ def _future_date(failure: Failure) -> Verdict:
     )
 
 
-def _stale(failure: Failure) -> Verdict:
+def _stale(failure: Failure) -> Wording:
     row = failure.row
     if math.isinf(row.age):
         return "warning", "the series has no usable price"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tasks.config.series import SeriesConfig
+from tasks.market.quotes import Decision
 from tasks.validate import records
-from tasks.validate.records import Decision
 
 # Open ranges after scaling. Inside the first no ratio of two prices overflows; the second is in percent.
 POSSIBLE = {"price": (1e-100, 1e100), "yield": (-100.0, 1000.0)}

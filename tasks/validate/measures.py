@@ -6,10 +6,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import as_days
 from tasks.config.series import SeriesConfig
+from tasks.market.calendars import as_days
+from tasks.market.quotes import Quotes
 from tasks.validate.holds import Holds, hold
-from tasks.validate.records import Quotes
 from tasks.validate.trading_days import days_between, place
 
 # With no calendar, this many weekdays in a row may be holidays.

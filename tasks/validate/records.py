@@ -1,12 +1,10 @@
-"""What goes into validation and what comes out. Importing this does not import Great Expectations."""
+"""What comes out of validation. Importing this does not import Great Expectations."""
 
 import datetime
 from dataclasses import dataclass
 from typing import Literal
 
 import pandas as pd
-
-from tasks.config.series import SeriesConfig
 
 Severity = Literal["info", "warning", "blocking"]
 
@@ -44,29 +42,6 @@ class Finding:
     severity: Severity
     value: float | None
     message: str
-
-
-@dataclass(frozen=True)
-class Decision:
-    """A user's word on a finding. It lapses when that day's quote is no longer `value`."""
-
-    date: datetime.date
-    check: str
-    value: float | None
-    accepted: bool
-
-
-@dataclass(frozen=True)
-class Quotes:
-    """A series as published, with the decisions on it, oldest first.
-
-    `frame` has one row per publisher's date: `date`, `value`, `rival` (another value that the same load
-    gave for that date, else NaN) and `previous` (the value that this one replaced, else NaN).
-    """
-
-    config: SeriesConfig
-    frame: pd.DataFrame
-    decisions: tuple[Decision, ...] = ()
 
 
 @dataclass(frozen=True)

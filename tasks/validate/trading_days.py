@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import DAY, WEEKDAYS, as_days, calendar_of
 from tasks.config.series import SeriesConfig
+from tasks.market.calendars import DAY, WEEKDAYS, as_days, calendar_of
 
 SATURDAY, SUNDAY = 5, 6
 # With no calendar, a series is taken to do what it did in most of this many earlier weeks.

@@ -16,7 +16,7 @@ from rich.console import Console
 from flows.cli import output
 from riskcore import DEFAULT_MODELS, MODELS
 from tests.project import TWO_SERIES, Project, tailwatch
-from tests.tasks.ingest.publishers import Publishers
+from tests.tasks.ingest.sources.publishers import Publishers
 
 HOSTILE = "<script>&\"'[red] | *x*"
 

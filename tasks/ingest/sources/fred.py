@@ -2,9 +2,9 @@
 
 from tasks.config.origin import FileOptions
 from tasks.ingest.batch import Batch
-from tasks.ingest.prices import parse_prices
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.transport import as_json, get, unexpected
+from tasks.ingest.tables.prices import parse_prices
 
 
 def fetch(call: Call) -> Batch:

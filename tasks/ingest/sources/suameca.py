@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 from tasks.config.origin import FileOptions
 from tasks.errors import SourceError
 from tasks.ingest.batch import Batch
-from tasks.ingest.prices import parse_prices
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.transport import as_json, excerpt, get, unexpected
+from tasks.ingest.tables.prices import parse_prices
 
 _HOST = "suameca.banrep.gov.co"
 _PATH = "/estadisticas-economicas-back/rest/estadisticaEconomicaRestService/consultaInformacionSerie"

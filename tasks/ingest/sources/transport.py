@@ -16,9 +16,9 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 
 from tasks.config.origin import SourceSettings
 from tasks.errors import SourceError
-from tasks.ingest.limits import MAX_BYTES
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.secrets import guard_logs, redact
+from tasks.ingest.tables.limits import MAX_BYTES
 
 UNTRUSTED = (
     "its certificate could not be verified; name the missing authority's PEM file in sources.ca_bundle"

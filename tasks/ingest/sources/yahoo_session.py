@@ -18,9 +18,9 @@ from yfinance.data import YfData
 from yfinance.exceptions import YFException
 
 from tasks.errors import SourceError
-from tasks.ingest.limits import MAX_BYTES
 from tasks.ingest.sources import transport
 from tasks.ingest.sources.call import Call
+from tasks.ingest.tables.limits import MAX_BYTES
 
 # yfinance keeps one session for the whole process.
 _LOCK = threading.Lock()

@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 from riskcore.backtests import TESTS, results
-from tasks import returns
 from tasks.errors import UsageError
 from tasks.report.distribution import describe_returns
 from tasks.report.language import Language
 from tasks.report.ranking import FAULTS, rank_models
+from tasks.returns import log_returns as returns
 from tasks.validate.checks import CHECKS
 from tests.tasks.report.reported import charts_of, section_of, source_of, text_of
 

@@ -8,10 +8,11 @@ import pandas as pd
 from tasks.config.origin import SourceSettings
 from tasks.config.series import SeriesConfig
 from tasks.ingest import load_quotes
-from tasks.returns import daily_returns
+from tasks.market.quotes import Decision, Quotes
+from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
 from tasks.validate.measures import measure
-from tasks.validate.records import Checked, Decision, Quotes
+from tasks.validate.records import Checked
 
 TODAY = date(2026, 12, 18)
 

@@ -8,9 +8,10 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tasks.returns import daily_returns
+from tasks.market.quotes import Decision
+from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
-from tasks.validate.records import PRICE_CHECKS, Checked, Decision
+from tasks.validate.records import PRICE_CHECKS, Checked
 from tests.tasks.validate.quoting import TODAY, prices_of, quoted
 
 KEYS = st.fixed_dictionaries(

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tasks.market.quotes import Decision
 from tasks.validate import validate
-from tasks.validate.records import Decision
 from tests.tasks.validate.quoting import TODAY, checked, found, prices_of, quoted, returns_of, settled
 
 YIELD = {"kind": "yield", "maturity": 5}

@@ -9,7 +9,7 @@ import pytest
 
 import riskcore
 from tasks.config.series import SeriesConfig
-from tasks.returns import daily_returns
+from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
 from tests.tasks.validate.quoting import TODAY, checked, found, loaded
 

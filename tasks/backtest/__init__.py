@@ -1,0 +1,1 @@
+"""The backtest stage, and backtests of forecasts from another system."""

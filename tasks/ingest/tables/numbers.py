@@ -1,0 +1,164 @@
+"""Numbers as people write them. The decimal mark is decided for a whole column, never cell by cell."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tasks.errors import FileError
+from tasks.ingest.tables.grid import Cell, Column, Percent
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "nat", "<na>"}
+    | {"null", "none", "nil", "nd", "n/d", "n.d.", "n.d", "s/d", "s.d.", "#n/a", "#n/d", "#na", "#n/a n/a"}
+    | {"\\n", "missing", "no data", "sin dato", "sin datos", "no disponible", "$ -", "$-"}
+)
+
+_CURRENCY = r"(?:(?:US|U\.S\.|COL|COP|MX|USD|R|C|A)? ?\$|[€£¥]|COP|USD|EUR|MXN|GBP|BRL|CLP|PEN|CAD|CHF|JPY)"
+_DRESSED = re.compile(
+    rf"(?P<a>[-+(]?) ?(?:{_CURRENCY} ?)?(?P<b>[-+(]?) ?"
+    r"(?P<body>[.,]?[0-9](?:[0-9.,' ]*[0-9.,])?(?:E[-+]?[0-9]+)?|INF(?:INITY)?)"
+    rf" ?(?P<percent>%?) ?(?P<c>[-)]?) ?(?:{_CURRENCY})? ?(?P<d>\)?)",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)*")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
+
+
+def _written_with(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}' ][0-9]{{3}})+(?!.*e)"
+    return re.compile(rf"-?(?:(?:[0-9]*|{grouped})(?:[{decimal}][0-9]*)?(?:[eE][-+]?[0-9]+)?|inf(?:inity)?)")
+
+
+_FORMS = {".": _written_with(".", ","), ",": _written_with(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's values as written (5% is 5.0), with NaN where one is missing."""
+
+    values: NDArray[np.float64]
+    percent: bool
+    decimal: str
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell.lower() in MISSING if isinstance(cell, str) else cell != cell
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether this is a spreadsheet's #DIV/0!, #¡VALOR! or the like."""
+    return isinstance(cell, str) and re.fullmatch(r"#\S+[!?]|#{3,}", cell) is not None
+
+
+def is_number(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float) and cell == cell
+    bare = _undress(cell)
+    return bare is not None and any(form.fullmatch(bare) for form in _FORMS.values())
+
+
+def _undress(text: str) -> str | None:
+    """The sign, digits and marks of a number, without its currency, brackets or percent sign."""
+    if _PLAIN.fullmatch(text):
+        return text
+    found = _DRESSED.fullmatch(" ".join(text.translate(_TYPOGRAPHY).lstrip("'").split()))
+    sign = _SIGNS.get("".join(found.group("a", "b", "c", "d"))) if found else None
+    return None if found is None or sign is None else sign + found["body"].lower()
+
+
+def marks_shown(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that some cell cannot be read without."""
+    marks: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str) and (bare := _undress(cell)):
+            fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(bare)]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks
+
+
+def read_numbers(
+    column: Column, decimal: str | None, context: Callable[[list[str]], tuple[str, str] | None]
+) -> Numbers:
+    """Parse a column, or name the first cell that is neither a number nor a missing marker.
+
+    `context` is asked only when every cell reads both ways. It gets the cells' digits and marks, and
+    answers with a decimal mark and the reason for it, or with None.
+    """
+    values = np.full(len(column.cells), np.nan)
+    texts: dict[int, str] = {}
+    for index, cell in enumerate(column.cells):
+        if isinstance(cell, int | float):
+            values[index] = cell
+        elif isinstance(cell, str) and (bare := _undress(cell)):
+            texts[index] = bare
+        elif not is_missing(cell):
+            raise _not_a_number(column, index)
+    if not texts:
+        return Numbers(values, _all_percent(column, values), "none needed: the cells are stored as numbers")
+    mark, reason = _decimal_mark(column, texts, decimal, context)
+    values[list(texts)] = list(map(float, "\n".join(texts.values()).translate(_TO_PYTHON[mark]).split("\n")))
+    return Numbers(values, _all_percent(column, values), f"{mark!r}, {reason}")
+
+
+def _not_a_number(column: Column, index: int) -> FileError:
+    return FileError(
+        f"{column.at(index)}, column {column.name!r}, is neither a number nor a mark for a missing value; "
+        "correct the cell or empty it"
+    )
+
+
+def _decimal_mark(
+    column: Column,
+    texts: dict[int, str],
+    decimal: str | None,
+    context: Callable[[list[str]], tuple[str, str] | None],
+) -> tuple[str, str]:
+    against = {
+        mark: next((index for index, bare in texts.items() if not form.fullmatch(bare)), None)
+        for mark, form in _FORMS.items()
+    }
+    point, comma = against["."], against[","]
+    if decimal:
+        if (index := against[decimal]) is not None:
+            raise FileError(
+                f'{column.at(index)}, column {column.name!r}, is not a number with decimal = "{decimal}"; '
+                "correct the cell or the option"
+            )
+        return decimal, "as the option says"
+    if point is not None and comma is not None:
+        for index in (point, comma):
+            if not is_number(column.cells[index]):
+                raise _not_a_number(column, index)
+        raise FileError(
+            f"column {column.name!r} mixes decimal marks: {column.at(comma)} and {column.at(point)}; "
+            "write them all one way"
+        )
+    if comma is not None:
+        return ".", f"shown by {column.at(comma)}"
+    if point is not None:
+        return ",", f"shown by {column.at(point)}"
+    marked = next((index for index, bare in texts.items() if "." in bare or "," in bare), None)
+    if marked is None:
+        return ".", "though no cell has one"
+    if settled := context(list(texts.values())):
+        return settled
+    raise FileError(
+        f"the decimal mark of column {column.name!r} is ambiguous: the mark in {column.at(marked)} could "
+        'stand before decimals or between thousands; set decimal = "." or decimal = ","'
+    )
+
+
+def _all_percent(column: Column, values: NDArray[np.float64]) -> bool:
+    signed = np.array(["%" in c if isinstance(c, str) else isinstance(c, Percent) for c in column.cells])
+    bare = ~signed & np.isfinite(values) & (values != 0)
+    if signed.any() and bare.any():
+        raise FileError(
+            f"column {column.name!r} mixes percentages and plain numbers: {column.at(int(signed.argmax()))} "
+            f"and {column.at(int(bare.argmax()))}; write them all one way"
+        )
+    return bool(signed.any())

@@ -1,0 +1,86 @@
+"""Which column is the price."""
+
+from tasks.errors import FileError
+from tasks.ingest.tables import vocabulary
+from tasks.ingest.tables.grid import Column, as_text, listed
+from tasks.ingest.tables.layout import Layout, find_column
+from tasks.ingest.tables.numbers import is_number
+from tasks.ingest.tables.vocabulary import fold
+
+
+def has_numbers(column: Column) -> bool:
+    return any(map(is_number, dict.fromkeys(column.cells)))
+
+
+def named(layout: Layout, wanted: str) -> list[Column]:
+    names = find_column({column.name: column.labels for column in layout.columns}, wanted)
+    return [column for column in layout.columns if column.name in names]
+
+
+def price_column(layout: Layout, keys: list[Column], wanted: str | None) -> tuple[Column, str]:
+    columns = [column for column in layout.columns if column not in keys]
+    if wanted or layout.grid.price:
+        columns = named(layout, wanted or layout.grid.price or "")
+        if not columns:
+            raise FileError(vocabulary.not_found("column", wanted or "", [c.name for c in layout.columns]))
+        if len(columns) == 1:
+            return columns[0], "as the option says" if wanted else "the close"
+    names = {column.position: fold(column.name) for column in columns}
+    possible = [column for column in columns if not vocabulary.NOT_A_PRICE.search(names[column.position])]
+    # A close wins by its name alone, so that one full of faults is reported and not passed over.
+    for close in vocabulary.CLOSES:
+        if closes := [column for column in possible if close.search(names[column.position])]:
+            rivals = [c for c in possible if has_numbers(c) and c not in closes and _is_rival(c, closes[0])]
+            return _only(closes + rivals), "the close"
+    numeric = [column for column in possible if has_numbers(column) and not _counts_rows(column)]
+    priced = [column for column in possible if vocabulary.PRICE.search(names[column.position])]
+    if len(numeric) > 1 and priced:
+        numeric = [
+            column for column in numeric if not vocabulary.BESIDE_A_PRICE.search(names[column.position])
+        ]
+    if numeric and not priced:
+        # "High Yield" is no high, so it is as good a candidate as a name that says nothing.
+        numeric += [c for c in columns if c not in possible and has_numbers(c) and _own_words(c, numeric[0])]
+    if choice := numeric or priced or (possible if len(possible) == 1 else []):
+        return _only(choice), "the only one that can be a price"
+    if not columns:
+        raise FileError("there is no column beside the dates")
+    raise FileError(f"none of {listed([c.name for c in columns])} looks like a price; set column to name one")
+
+
+def _is_rival(column: Column, close: Column) -> bool:
+    """Beside "Cierre COLCAP", "TRM" is another series. Beside a plain "Close" it is a detail of the same."""
+    name, chosen = fold(column.name), fold(close.name)
+    if any(each.search(name) for each in vocabulary.CLOSES) or _counts_rows(column):
+        return False
+    for each in (*vocabulary.CLOSES, vocabulary.PRICE):
+        chosen = each.sub(" ", chosen).strip()
+    return any(len(word) > 2 and word not in name.split() for word in chosen.split())
+
+
+def _own_words(column: Column, other: Column) -> bool:
+    """Whether a name says more than which detail of `other` the column holds."""
+    name = fold(column.name)
+    if vocabulary.NOT_A_PRICE.fullmatch(name):
+        return False
+    words = set(name.split()) - set(fold(other.name).split())
+    return any(
+        len(w) > 2 and not vocabulary.NOT_A_PRICE.search(w) and not vocabulary.QUALIFIER.search(w)
+        for w in words
+    )
+
+
+def _counts_rows(column: Column) -> bool:
+    """Whether this is the row index that pandas and R write first."""
+    if column.position > 0 or (column.labels and fold(column.name) not in ("index", "x", "")):
+        return False
+    return all(as_text(cell).isdigit() for cell in column.cells)
+
+
+def _only(columns: list[Column]) -> Column:
+    if len(columns) > 1:
+        raise FileError(
+            f"several columns could be the price: {listed([column.name for column in columns])}; "
+            f'set column, such as column = "{columns[0].name}"'
+        )
+    return columns[0]

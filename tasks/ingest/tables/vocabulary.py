@@ -1,0 +1,87 @@
+"""What headers mean, in English and Spanish. Every pattern is matched against folded text."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from tasks.ingest.tables.grid import Cell, as_text, listed
+
+
+def fold(cell: Cell) -> str:
+    """Lower-case words without accents or punctuation: `Último_Precio` and `últimoPrecio` fold alike."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", as_text(cell)) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).lower()))
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:^| )(?:{'|'.join(words.split())})(?: |$)".replace("_", " ?"))
+
+
+def _one_of(words: str) -> re.Pattern[str]:
+    return re.compile(rf"^(?:{'|'.join(words.split())})$".replace("_", " ?"))
+
+
+DATE = _any_of(r"\w*dates? fecha\w* day dia period periodo vigencia\w* date_time time time_stamp as_of")
+VALID_FROM = _any_of(r"\w*desde from start inicio inicial")
+VALID_TO = _any_of(r"\w*hasta to until end fin final")
+OTHER_DATE = _any_of(
+    r"vencimiento maturity expir\w+ updated? actualizacion real_time publi\w+ release\w* origin "
+    r"cargue descarga download\w* created settlement cumplimiento emision"
+)
+CLOCK = _one_of("time hora hour")
+YEAR, MONTH, DAY = _one_of("year ano anio"), _one_of("month mes"), _one_of("day dia dia_del_mes")
+
+# In order of preference.
+CLOSES = (
+    _any_of("adj_close adjusted_close close_adj cierre_ajustado precio_ajustado"),
+    _any_of("settle settlement"),
+    _any_of("close closing cierre"),
+    _any_of("last ultimo"),
+)
+PRICE = _any_of("price precio value valor")
+NOT_A_PRICE = re.compile(
+    _any_of(
+        r"vol volume volumen change chg var variacion returns? retorno rentabilidad open apertura high low "
+        r"max maximo min minimo ayer anterior prev previous dividends? splits capital_gains cantidad "
+        r"monto duracion duration turnover"
+    ).pattern
+    + "|"
+    + _one_of(
+        r"year ano anio month mes day dia dia_del_mes id_mes week semana id no n row fila unnamed_\d+ "
+        r"time hora hour"
+    ).pattern
+)
+BESIDE_A_PRICE = _one_of("tir %")
+QUALIFIER = _any_of(
+    r"absolut[ao]? porcentual percent\w* diari[ao] daily mensual monthly anual annual yearly meses ano "
+    r"interest stock price precio value valor negociad[ao] total"
+)
+SERIES_KEY = _one_of(
+    r"ticker symbol simbolo series? series?_id id_serie nemo nemotecnico instrumento? asset activo "
+    r"plazo tenor code codigo variable name nombre especie emisor fondo producto?"
+)
+SUMMARY = _any_of(
+    r"total\w* sum suma promedio average avg mean media median\w? max\w* min\w* highest lowest count "
+    r"registros rows filas records"
+)
+ABOUT_SHEET = _one_of("contents? contenido notes? notas? read_me leame metadata metadatos info informacion")
+
+
+def names_a_price(name: str) -> bool:
+    return any(each.search(name) for each in (*CLOSES, PRICE))
+
+
+def names_a_date(name: str) -> bool:
+    """True of "fecha de cierre" and "value date", not of "valor del dia" or a title."""
+    if len(name) >= 30 or not DATE.search(name):
+        return False
+    return bool(DATE.match(name)) or name.endswith("date") or not names_a_price(name)
+
+
+def not_found(what: str, name: str, known: Sequence[str]) -> str:
+    """The sentence for a column, sheet or series that the file does not have."""
+    folded = {fold(each): each for each in known}
+    nearest = difflib.get_close_matches(fold(name), folded, n=1)
+    hint = f"did you mean {folded[nearest[0]]!r}? " if nearest else ""
+    return f"no {what} {name!r}; {hint}the file has {listed(known)}"

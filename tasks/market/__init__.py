@@ -1,0 +1,1 @@
+"""What is forecast: calendars, quotes, and each series or portfolio laid out by day."""

@@ -1,0 +1,1 @@
+"""The publish stage, and the other ways out: exports, the status and notifications."""

@@ -1,0 +1,1 @@
+"""The returns stage: checked prices become daily log returns."""

@@ -1,0 +1,1 @@
+"""What all stages of a run share: its scope, problems, outcomes and progress."""

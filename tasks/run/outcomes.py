@@ -1,0 +1,100 @@
+"""How each series and portfolio came out of a run: ok, stale, blocked or failed, and why."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tasks.market.subjects import Dates, Subject
+from tasks.run.problems import Problems
+from tasks.run.scope import Scope
+from tasks.store.runs import Run
+
+TROUBLE = ("failed", "blocked")
+_WORST_FIRST = (*TROUBLE, "stale", "ok")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    series: str
+    status: str
+    message: str | None
+
+
+def judge_outcomes(
+    run: Run, scope: Scope, subjects: Mapping[str, Subject], covered: Mapping[str, Dates], problems: Problems
+) -> list[Outcome]:
+    """Record the outcome of everything that the run touched, and with it the run's status."""
+    findings = run.ledger.records("open_findings")
+    states: dict[str, list[tuple[str, str]]] = {}
+    portfolios = [name for name in scope.names if name in run.config.portfolios]
+    for name in (*run.inputs.series_behind(scope.names), *portfolios):
+        own = [finding for finding in findings if finding["series"] == name]
+        states[name] = [
+            *([("failed", problems.failures[name])] if name in problems.failures else []),
+            *(_without_figures(run, scope, subjects[name], covered[name]) if name in covered else []),
+            *_from_findings(run, own, covered.get(name)),
+            *(_from_legs(run, name, states) if name in subjects and name in portfolios else []),
+            *(("ok", note) for note in problems.notes[name]),
+        ]
+    outcomes = [
+        Outcome(name, _worst(found), "; ".join(text.rstrip(".") for _, text in found) or None)
+        for name, found in states.items()
+    ]
+    if any(outcome.status in TROUBLE for outcome in outcomes):
+        run.status = "partial"
+    rows = pd.DataFrame(map(asdict, outcomes)).merge(run.ledger.frame("latest_origins"), how="left")
+    run.ledger.commit(run_outcomes=[rows.assign(run_id=run.ledger.run_id)])
+    return outcomes
+
+
+def _worst(states: Sequence[tuple[str, str]]) -> str:
+    return min((status for status, _ in states), key=_WORST_FIRST.index, default="ok")
+
+
+def _without_figures(run: Run, scope: Scope, subject: Subject, covered: Dates) -> list[tuple[str, str]]:
+    """A subject whose reported model has no figure on the last day of the range has failed."""
+    if not len(covered):
+        if scope.targets and subject.target_dates[-1] < np.datetime64(scope.targets[0]):
+            return [("stale", f"its prices end on {subject.dates[-1]}, before the range")]
+        least = subject.settings.min_window
+        known = subject.modelled[subject.dates < np.datetime64(run.as_of)].sum()
+        if known < least:
+            return [
+                ("failed", f"it has {known} usable returns before {run.as_of}, and a first fit needs {least}")
+            ]
+        return [("ok", "it has no day to forecast in the range")]
+    where = {"series": subject.name, "origin_date": covered[-1].item()}
+    lead = run.ledger.records("lead_figures", model=subject.settings.lead, **where)
+    if not lead or lead[0]["figures"]:
+        return []
+    causes = [
+        f" ({row['model']}: {row['reason']})" for row in run.ledger.records("failed_fit_reason", **where)
+    ]
+    return [("failed", f"{subject.settings.lead} has no forecast from {covered[-1]}{''.join(causes)}")]
+
+
+def _from_findings(run: Run, findings: list[dict[str, Any]], covered: Dates | None) -> list[tuple[str, str]]:
+    """A held price blocks the run that finds it, and every run whose range it lies in or ends."""
+    since = covered[0].item() if covered is not None and len(covered) else run.as_of
+    held = [finding for finding in findings if finding["severity"] == "blocking"]
+    states = [("stale", finding["message"]) for finding in findings if finding["is_stale"]]
+    blocking = [f for f in held if f["run_id"] == run.ledger.run_id or since <= f["date"] <= run.as_of]
+    if blocking:
+        first, more = blocking[0], f", and {len(blocking) - 1} more" if len(blocking) > 1 else ""
+        text = f"the price of {first['date']} is held{more}: {first['message'].rstrip('.')}"
+        states.insert(0, ("blocked", f"{text}. See `tailwatch quality list`"))
+    return states
+
+
+def _from_legs(run: Run, name: str, states: Mapping[str, list[tuple[str, str]]]) -> list[tuple[str, str]]:
+    """A portfolio is only as fresh as its legs."""
+    worst = {leg: _worst(states[leg]) for leg in run.inputs.series_behind([name])}
+    words = {"failed": "failed", "blocked": "is blocked", "stale": "is stale"}
+    return [
+        ("stale" if status == "stale" else "blocked", f"its leg {leg} {words[status]}")
+        for leg, status in worst.items()
+        if status != "ok"
+    ]

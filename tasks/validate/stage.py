@@ -1,0 +1,64 @@
+"""The validation stage, and the ledger's record of what it finds."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pandas as pd
+
+from tasks.config import Config
+from tasks.errors import TailwatchError
+from tasks.run.problems import Problems
+from tasks.store.inputs import Inputs
+from tasks.store.ledger import read_ledger
+from tasks.store.runs import Run
+from tasks.store.versions import changes
+from tasks.validate import validate
+from tasks.validate.records import Checked, Finding
+from tasks.validate.runner import SuiteRunner
+
+_COLUMNS = ["finding_id", "series", "date", "check", "severity", "value", "message"]
+
+
+def finding_id(finding: Finding) -> str:
+    """Short enough to type. It changes with the value, so a decision lapses when the price is corrected."""
+    value = None if finding.value is None else float(finding.value)
+    identity = f"{finding.series}\n{finding.date}\n{finding.check}\n{value!r}"
+    return "q" + hashlib.sha256(identity.encode()).hexdigest()[:10]
+
+
+def check_quality(
+    run: Run, future: Mapping[str, pd.DataFrame], problems: Problems, runner: SuiteRunner
+) -> dict[str, Checked]:
+    """Validate the whole stored history of the series in `future`, with those quotes added."""
+    quotes = run.inputs.quotes(list(future))
+    for name, later in future.items():
+        with problems.of(name):
+            if name not in quotes:
+                raise TailwatchError(f"it has no price up to {run.cutoff}")
+            if len(later):
+                stored = quotes[name].frame
+                quotes[name] = replace(
+                    quotes[name], frame=pd.concat([stored, later[stored.columns]], ignore_index=True)
+                )
+    checked = validate(quotes, run.cutoff, run.today, runner=runner)
+    found = pd.DataFrame(
+        [{"finding_id": finding_id(f), **asdict(f)} for each in checked.values() for f in each.findings],
+        columns=_COLUMNS,
+    )
+    found = found.drop_duplicates("finding_id").astype({"date": "datetime64[s]", "value": "float64"})
+    stored = run.ledger.frame("findings", series=list(checked))
+    run.ledger.commit(findings=[changes(stored, found, ["finding_id"])])
+    return checked
+
+
+def build_data_docs(config: Config, folder: Path) -> Path:
+    """Validate the stored quotes again, for Great Expectations' own account. Returns the index page."""
+    with read_ledger(config, "quality docs") as ledger:
+        [runs] = ledger.records("runs_so_far")
+        quotes = Inputs(ledger, config, runs["last_run"]).quotes(list(config.series))
+    if not quotes:
+        raise TailwatchError("no prices are stored yet; start with `tailwatch run`")
+    validate(quotes, runs["cutoff"], config.schedule.today(), folder.absolute())
+    return folder.absolute() / "index.html"
