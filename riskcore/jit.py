@@ -9,7 +9,6 @@ package, which may be read-only.
 import hashlib
 import logging
 import os
-import re
 import tempfile
 import threading
 from collections.abc import Callable
@@ -21,14 +20,15 @@ import numba
 from numba.core import caching, event
 from platformdirs import user_cache_dir
 
+from riskcore.kernel_sources import sources_of
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # fastmath without its promise that nothing is NaN or infinite. For sums inside an optimiser only:
 # the result of a reordered loop depends on the array's length, and a forecast must not.
 REORDER = {"reassoc", "contract", "arcp", "nsz"}
 
-_ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from (riskcore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_PACKAGE = Path(__file__).parent
 _CONFIG_LOCK = threading.Lock()
 
 
@@ -52,15 +52,6 @@ event.register("numba:compile", _CompileNotice())
 
 
 @cache
-def _imports(path: Path) -> list[Path]:
-    modules = []
-    for package, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        modules += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
-    files = [_ROOT.joinpath(*module.split(".")).with_suffix(".py") for module in modules]
-    return [file for file in files if file.is_file()]
-
-
-@cache
 def _cache_root() -> Path:
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tailwatch")) / "kernels"
     try:
@@ -73,18 +64,17 @@ def _cache_root() -> Path:
 
 @cache
 def _cache_folder(path: Path) -> str:
-    seen, waiting = set(), [path]
-    while waiting:
-        if (file := waiting.pop()) not in seen:
-            seen.add(file)
-            waiting += _imports(file)
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(seen)))
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sources_of(path, _PACKAGE)))
     digest.update(numba.__version__.encode())
     return str(_cache_root() / f"{path.stem}-{digest.hexdigest()[:16]}")
 
 
 class _Locator(caching.InTreeCacheLocator):
-    """The folder's name says all there is to say about freshness, wherever the package is installed."""
+    """The folder's name says all there is to say about freshness, wherever the package is installed.
+
+    numba documents the setting that names a locator, but not this base class. So `pyproject.toml` bounds
+    numba's version, and `tests/riskcore/test_kernel_cache.py` tests the contact.
+    """
 
     def get_cache_path(self) -> str:
         return _cache_folder(Path(self._py_file))
