@@ -31,6 +31,8 @@ def leave_artifact(config: Config, command: str, outcomes: Sequence[Outcome], no
     head = f"Run {status.run['run_id']} is {status.run['status']}. Chain head: `{status.run['chain_head']}`"
     page = "\n\n".join([head, *(f"## {title}\n\n{body}" for title, body in sections.items() if body)])
     create_markdown_artifact(page, key=f"tailwatch-{command}", description=f"As of {status.run['as_of']}")
+    for note in notes:
+        get_run_logger().warning("%s", note)
     for outcome in outcomes:
         if outcome.status != "ok":
             get_run_logger().warning("%s: %s; %s", outcome.series, outcome.status, outcome.message)

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.pipeline import RunSummary, run_pipeline
-from tasks.config import load_config
-from tasks.run.scope import make_scope
+from flows.endings import notify_of_crash, run_to_its_end
+from flows.pipeline import RunSummary
 
 
-@flow(name="backfill")
+@flow(name="backfill", on_crashed=[notify_of_crash])
 def backfill(
     start: date,
     end: date,
@@ -28,11 +27,9 @@ def backfill(
         config: The configuration file. Give a deployment an absolute path.
         series: Only these series and portfolios. All if left out.
         models: Only these of the configured models. All if left out.
-        restate: Also write new versions of the forecasts that are outdated.
+        restate: Also write new versions of the forecasts that are outdated, or of an earlier revision.
         dask: The address of a Dask scheduler on which to fit. Threads if left out.
     """
-    loaded = load_config(config)
-    scope = make_scope(
-        loaded, "backfill", targets=(start, end), series=series, models=models, restate=restate
+    return run_to_its_end(
+        "backfill", config, dask, targets=(start, end), series=series, models=models, restate=restate
     )
-    return run_pipeline(loaded, scope, dask)

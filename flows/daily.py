@@ -5,12 +5,11 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.pipeline import RunSummary, run_pipeline
-from tasks.config import load_config
-from tasks.run.scope import make_scope
+from flows.endings import notify_of_crash, run_to_its_end
+from flows.pipeline import RunSummary
 
 
-@flow(name="daily")
+@flow(name="daily", on_crashed=[notify_of_crash])
 def daily(
     config: Path = Path("tailwatch.toml"), as_of: date | None = None, dask: str | None = None
 ) -> RunSummary:
@@ -21,5 +20,4 @@ def daily(
         as_of: Use prices up to this day. Today if left out.
         dask: The address of a Dask scheduler on which to fit. Threads if left out.
     """
-    loaded = load_config(config)
-    return run_pipeline(loaded, make_scope(loaded, "daily", as_of=as_of), dask)
+    return run_to_its_end("daily", config, dask, as_of=as_of)

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.pipeline import RunSummary, run_pipeline
-from tasks.config import load_config
-from tasks.run.scope import make_scope
+from flows.endings import notify_of_crash, run_to_its_end
+from flows.pipeline import RunSummary
 
 
-@flow(name="refit")
+@flow(name="refit", on_crashed=[notify_of_crash])
 def refit(
     config: Path = Path("tailwatch.toml"),
     as_of: date | None = None,
@@ -25,5 +24,4 @@ def refit(
         series: Only these series and portfolios. All if left out.
         dask: The address of a Dask scheduler on which to fit. Threads if left out.
     """
-    loaded = load_config(config)
-    return run_pipeline(loaded, make_scope(loaded, "refit", as_of=as_of, series=series), dask)
+    return run_to_its_end("refit", config, dask, as_of=as_of, series=series)

@@ -1,92 +1,154 @@
-"""The pipeline's stages as Prefect tasks, and the threads or Dask cluster on which fits run."""
+"""The pipeline's stages as Prefect tasks. Each is a few lines around a plain function in `tasks`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from typing import Any, ParamSpec, TypeVar
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
 
-from prefect import Task
+import pandas as pd
+from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.states import State
 
 from flows import artifact
+from flows.runtime.standby import dismiss_standby, run_suites
 from tasks.backtest import stage as backtest_stage
-from tasks.errors import TailwatchError, UsageError
+from tasks.config import Config
+from tasks.config.origin import MOST_RETRIES
+from tasks.errors import TryAgain
 from tasks.forecast import stage as forecast_stage
 from tasks.forecast.units import Computed, Unit, compute_batch
 from tasks.ingest import stage as ingest_stage
+from tasks.ingest.loading import Attempt
+from tasks.market.subjects import Dates, Subject
 from tasks.portfolios import limits
 from tasks.portfolios import stage as portfolios_stage
-from tasks.publish import notify as notify_stage
+from tasks.publish import notify as notifications
 from tasks.publish import stage as publish_stage
 from tasks.report import write_report
 from tasks.returns import stage as returns_stage
 from tasks.run import outcomes
-from tasks.run.cores import usable_cores
+from tasks.run.problems import Problems
+from tasks.run.scope import Scope
+from tasks.store.runs import Run
 from tasks.validate import stage as validate_stage
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+log = logging.getLogger(__name__)
+
+Frames = Mapping[str, pd.DataFrame]
+Subjects = Mapping[str, Subject]
 
 
-def _call(work: Callable[[], Result]) -> Result:
-    """A task's arguments travel sealed in a partial, or Prefect would walk through every array."""
-    return work()
+def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+    return isinstance(state.data, TryAgain)
 
 
-def _task(name: str) -> Any:
-    return Task(_call, name=name, cache_policy=NO_CACHE, persist_result=False)
+@task(name="read positions", cache_policy=NO_CACHE, persist_result=False)
+def read_positions(run: Run, scope: Scope, problems: Problems) -> dict[str, Attempt]:
+    """Returns how to load each series that is needed, which follows from the positions."""
+    portfolios_stage.take_in_positions(run, scope.names, problems)
+    return ingest_stage.plan_loads(run, scope.names)
 
 
-def _stage(name: str, function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        result: Result = _task(name)(partial(function, *args, **kwargs))
-        return result
-
-    return run
-
-
-ingest = _stage("ingest", ingest_stage.ingest)
-positions = _stage("positions", portfolios_stage.take_in_positions)
-validate = _stage("validate", validate_stage.check_quality)
-returns = _stage("returns", returns_stage.compute_returns)
-request_refits = _stage("request refits", forecast_stage.request_refits)
-# Its tasks are the fits. Were it a task itself, Prefect would send its open database along to Dask.
-forecast = forecast_stage.forecast
-check_limits = _stage("check limits", limits.check_limits)
-backtest = _stage("backtest", backtest_stage.backtest)
-judge_outcomes = _stage("judge outcomes", outcomes.judge_outcomes)
-notify = _stage("notify", notify_stage.notify)
-leave_artifact = _stage("leave artifact", artifact.leave_artifact)
-publish = _stage("publish", publish_stage.publish)
-report = _stage("report", write_report)
-
-
-@contextmanager
-def workers(dask: str | None) -> Iterator[forecast_stage.Submit]:
-    """Sends batches of units to threads on every core, or to the Dask scheduler at that address."""
-    chosen: Any = _dask_runner(dask) if dask else ThreadPoolTaskRunner(max_workers=usable_cores())
-    with chosen as runner:
-
-        def submit(subject: str, batch: list[Unit]) -> Callable[[], list[Computed]]:
-            future = runner.submit(_task(f"fit {subject}"), {"work": partial(compute_batch, batch)})
-            result: Callable[[], list[Computed]] = future.result
-            return result
-
-        yield submit
-
-
-@contextmanager
-def _dask_runner(address: str) -> Iterator[TaskRunner[Any]]:
+# The attempt counts its own tries, of a source and then of its fallback, so this limit is never reached.
+@task(
+    name="ingest",
+    task_run_name="ingest {series}",
+    retries=2 * MOST_RETRIES + 1,
+    retry_condition_fn=_may_pass,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def ingest(series: str, attempt: Attempt) -> ingest_stage.Loaded:
     try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise UsageError('--dask needs the dask extra: pip install ".[dask]" in the checkout') from None
-    with DaskTaskRunner(address=address, client_kwargs={"timeout": 10}) as runner:
-        try:
-            connected = runner.client
-        except (OSError, ValueError) as error:
-            raise TailwatchError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        if not connected.nthreads():
-            raise TailwatchError(f"the Dask scheduler at {address} has no workers")
-        yield runner
+        return ingest_stage.load(attempt)
+    except TryAgain as passing:
+        # Prefect's own delays are fixed beforehand, and a server may ask for a longer one.
+        log.warning("%s: %s. Trying again in %.0f s.", series, passing, passing.wait)
+        time.sleep(passing.wait)
+        raise
+
+
+@task(name="store quotes", cache_policy=NO_CACHE, persist_result=False)
+def store_quotes(
+    run: Run, loads: Mapping[str, Callable[[], ingest_stage.Loaded]], problems: Problems
+) -> Frames:
+    return ingest_stage.store_quotes(run, loads, problems)
+
+
+@task(name="validate", cache_policy=NO_CACHE, persist_result=False)
+def validate(run: Run, future: Frames, problems: Problems) -> Frames:
+    checked = validate_stage.validate_series(run, future, problems, run_suites)
+    dismiss_standby()
+    return checked
+
+
+@task(name="returns", cache_policy=NO_CACHE, persist_result=False)
+def returns(run: Run, scope: Scope, checked: Frames, problems: Problems) -> tuple[Frames, Subjects]:
+    """The returns of every series, and the series that are to be forecast."""
+    days = returns_stage.compute_returns(run, checked, problems)
+    return days, returns_stage.series_subjects(run.config, scope.names, days, problems)
+
+
+@task(name="portfolios", cache_policy=NO_CACHE, persist_result=False)
+def portfolios(run: Run, scope: Scope, days: Frames, problems: Problems) -> Subjects:
+    return portfolios_stage.align_portfolios(run, scope.names, days, problems)
+
+
+@task(name="request refits", cache_policy=NO_CACHE, persist_result=False)
+def request_refits(run: Run, subjects: Subjects) -> None:
+    forecast_stage.request_refits(run, subjects)
+
+
+@task(name="forecast", cache_policy=NO_CACHE, persist_result=False)
+def forecast(
+    run: Run, scope: Scope, subjects: Subjects, problems: Problems, submit: forecast_stage.Submit
+) -> dict[str, Dates]:
+    return forecast_stage.forecast(run, scope, subjects, problems, submit)
+
+
+@task(name="fit", task_run_name="fit {series}", cache_policy=NO_CACHE, persist_result=False)
+def fit(series: str, batch: list[Unit]) -> list[Computed]:
+    return compute_batch(batch)
+
+
+@task(name="check limits", cache_policy=NO_CACHE, persist_result=False)
+def check_limits(run: Run, subjects: Subjects, covered: Mapping[str, Dates]) -> None:
+    limits.check_limits(run, [subjects[name] for name in covered])
+
+
+@task(name="backtest", cache_policy=NO_CACHE, persist_result=False)
+def backtest(run: Run, subjects: Subjects, covered: Mapping[str, Dates], problems: Problems) -> None:
+    backtest_stage.backtest(run, subjects, covered, problems)
+
+
+@task(name="judge outcomes", cache_policy=NO_CACHE, persist_result=False)
+def judge_outcomes(
+    run: Run, scope: Scope, subjects: Subjects, covered: Mapping[str, Dates], problems: Problems
+) -> list[outcomes.Outcome]:
+    return outcomes.judge_outcomes(run, scope, subjects, covered, problems)
+
+
+@task(name="notify", cache_policy=NO_CACHE, persist_result=False)
+def notify(run: Run, scope: Scope) -> list[str]:
+    """Returns notes for the user: what an upgrade changed, and any event that could not be sent."""
+    return forecast_stage.announce_revisions(run) + notifications.notify(run, scope.command)
+
+
+@task(name="publish", cache_policy=NO_CACHE, persist_result=False)
+def publish(config: Config) -> list[str]:
+    return publish_stage.publish(config)
+
+
+@task(name="report", cache_policy=NO_CACHE, persist_result=False)
+def report(config: Config, as_of: date) -> Path:
+    return write_report(config, as_of)
+
+
+@task(name="leave artifact", cache_policy=NO_CACHE, persist_result=False)
+def leave_artifact(
+    config: Config, scope: Scope, judged: Sequence[outcomes.Outcome], notes: Sequence[str]
+) -> None:
+    artifact.leave_artifact(config, scope.command, judged, notes)

@@ -19,3 +19,11 @@ class FileError(UsageError):
 
 class SourceError(TailwatchError):
     """An online source gave no usable answer. The message never holds a secret."""
+
+
+class TryAgain(SourceError):
+    """A source failed in a way that may pass. The next try should come after `wait` seconds."""
+
+    def __init__(self, message: str, wait: float = 0.0) -> None:
+        super().__init__(message)
+        self.wait = wait

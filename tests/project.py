@@ -6,6 +6,7 @@ import io
 import json
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -15,7 +16,6 @@ import pandas as pd
 
 from flows.cli import main
 from tasks.config import load_config
-from tasks.run.scope import make_scope
 
 LAST_DAY = "2021-06-30"
 FIGURES = "series, model, level, origin_date, target_date, var, es, expectile, realized, hit, fit_id, status"
@@ -70,6 +70,24 @@ def _day(text):
     return date.fromisoformat(text) if isinstance(text, str) else text
 
 
+class DirectSteps:
+    """Calls each stage's own function, in this thread."""
+
+    def run(self, stage, *arguments):
+        return None if stage.name in ("report", "leave artifact") else stage.fn(*arguments)
+
+    def ingest_each(self, attempts):
+        from flows import stages
+
+        return {name: partial(stages.ingest.fn, name, attempt) for name, attempt in attempts.items()}
+
+    @contextlib.contextmanager
+    def fitting(self, dask):
+        from flows import stages
+
+        yield lambda series, batch: partial(stages.fit.fn, series, batch)
+
+
 class Project:
     """A folder with A.csv, B.csv and a configuration. `run`, `backfill` and `refit` go through the flows'
     own list of stages, but call each directly, which spares a second of Prefect's bookkeeping. They
@@ -121,26 +139,14 @@ class Project:
         return self._pipeline("refit", as_of=_day(as_of), **options)
 
     def _pipeline(self, command, **options):
-        from flows import pipeline, stages
-
-        @contextlib.contextmanager
-        def in_this_thread(dask):
-            yield lambda subject, batch: lambda: stages.compute_batch(batch)
+        from flows import endings, pipeline
 
         # Prefect and Great Expectations leave millions of objects, which each collection would visit again.
         gc.freeze()
-        config = self.config
-        direct = {
-            "_task": lambda name: stages._call,
-            "workers": in_this_thread,
-            "leave_artifact": mock.Mock(),
-        }
-        direct["report"] = mock.Mock(return_value=None)
-        parquet = (
-            contextlib.nullcontext() if self.parquet else mock.patch("tasks.publish.stage._write_parquet")
-        )
-        with mock.patch.multiple(stages, **direct), parquet:
-            return pipeline.run_pipeline(config, make_scope(config, command, **options))
+        write_parquet = "tasks.publish.stage._write_parquet"
+        parquet = contextlib.nullcontext() if self.parquet else mock.patch(write_parquet)
+        with mock.patch.object(pipeline, "Steps", DirectSteps), parquet:
+            return endings.run_to_its_end(command, self.path, None, **options)
 
     def cli(self, *arguments):
         return tailwatch(*arguments, "--config", self.path)

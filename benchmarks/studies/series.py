@@ -37,7 +37,7 @@ def read_days(
         (batch,) = load_files(config.file, config, folder)
         quotes[name] = Quotes(config, batch.quotes.assign(rival=np.nan, previous=np.nan))
     return {
-        name: daily_returns(configs[name], checked).set_index("date").loc[str(first) :]
+        name: daily_returns(configs[name], checked.prices).set_index("date").loc[str(first) :]
         for name, checked in validate(quotes, as_of=last, today=date.max).items()
     }
 

@@ -31,14 +31,14 @@ def explain(
     first_reported: Annotated[
         bool, options.FLAG, Parameter(help="The first version, not the newest.")
     ] = False,
-    revision: Annotated[int | None, Parameter(help="This version of the forecast.")] = None,
+    version: Annotated[
+        int | None, Parameter(name=["--forecast-version", "--revision"], help="This version of the forecast.")
+    ] = None,
     config: options.ConfigPath = DEFAULT_CONFIG,
     json: options.Json = False,
 ) -> None:
     """Show the prices, sources, fit, configuration and code behind a forecast."""
-    found = explain_forecast(
-        load_config(config), series, day, model, level, 1 if first_reported else revision
-    )
+    found = explain_forecast(load_config(config), series, day, model, level, 1 if first_reported else version)
     if json:
         show_json(found)
     else:
@@ -52,6 +52,7 @@ def _show_explanation(found: Explanation) -> None:
         "bold",
     )
     show_records(found.forecasts, [*_FIGURES, "realized", "hit", "status", "outdated", "label"])
+    say(f"Revisions: {one['revisions'] or 'the first of each method'}")
     if len(found.versions) > len(found.forecasts):
         _section("Every version", found.versions, [*_FIGURES, "kind", "stored_at", "run_id", "superseded"])
     if found.fit:
@@ -136,6 +137,7 @@ def replay(
         show_json(result)
     else:
         _section("The first differences", result.differences[:_SHOWN_ROWS])
+        _section("Made by an earlier revision, and so not compared", result.earlier_revisions)
         for note in result.notes:
             say(note)
         say(

@@ -102,7 +102,7 @@ def _remarks(subject: Record, latest: list[Record]) -> list[str]:
         remarks.append("the figures above are OUTDATED; `tailwatch run` replaces them")
     if subject["outdated_days"]:
         remarks.append(
-            f"the forecasts of {subject['outdated_days']} day(s) are outdated, since prices or settings have "
-            "changed; `tailwatch backfill --restate` writes new versions"
+            f"the forecasts of {subject['outdated_days']} day(s) are outdated, since prices, settings or "
+            "methods have changed; `tailwatch backfill --restate` writes new versions"
         )
     return remarks

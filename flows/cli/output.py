@@ -24,8 +24,11 @@ _LONGEST_WORD = 12
 class _ToStandardError(logging.Handler):
     """Looks the stream up each time, so that a progress bar can put itself in between."""
 
+    verbose = False
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr)
+        if self.verbose or not getattr(record, "detail", False):
+            print(self.format(record), file=sys.stderr)
 
 
 _HANDLER = _ToStandardError()
@@ -36,6 +39,7 @@ def start_logging(verbose: bool) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    _HANDLER.verbose = verbose
     if not verbose:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     for package in ("flows", "tasks", "riskcore"):

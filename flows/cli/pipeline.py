@@ -44,7 +44,9 @@ def backfill(
     series: options.Series = None,
     models: options.Models = None,
     restate: Annotated[
-        bool, options.FLAG, Parameter(help="Write new versions of outdated forecasts.")
+        bool,
+        options.FLAG,
+        Parameter(help="Write new versions of outdated forecasts, and of earlier revisions' ones."),
     ] = False,
     dask: options.Dask = None,
     config: options.ConfigPath = DEFAULT_CONFIG,

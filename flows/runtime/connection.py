@@ -21,7 +21,7 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
             from prefect.settings import PREFECT_API_URL, temporary_settings
 
             if port is None:
-                import flows.pipeline  # noqa: F401
+                import flows.endings  # noqa: F401
             address = api_url()
             stack.enter_context(temporary_settings({PREFECT_API_URL: address}))
             if named:
@@ -37,12 +37,15 @@ def without_credentials(url: str) -> str:
 
 
 def send_events_and_logs() -> None:
-    """Prefect would do this as the process exits, when a server of ours is already gone."""
+    """Prefect would do this as the process exits, when a server of ours is already gone.
+
+    It has no public way to send its events early, so `pyproject.toml` bounds its version.
+    """
     from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    from prefect.logging.handlers import APILogHandler
 
     EventsWorker.drain_all()
-    APILogWorker.drain_all()
+    APILogHandler().flush()
 
 
 def _from_profile() -> str | None:

@@ -1,26 +1,25 @@
 """Great Expectations in a child process, so that its seconds of importing overlap a command's own start."""
 
-import gc
-import importlib.util
-import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from flows.runtime.importing import importing
+
 if TYPE_CHECKING:
-    import pandas as pd
+    from tasks.validate.expectations import Answers, Suite
 
 _waiting: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("waiting", default=None)
 
 
 @contextmanager
 def suite_on_standby() -> Iterator[None]:
-    """Start a child that serves the next validation. It ends with its pipe, so it outlives nothing."""
+    """Start a child that runs the suites. It exits when the parent closes the pipe."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
@@ -31,40 +30,37 @@ def suite_on_standby() -> Iterator[None]:
         finally:
             _waiting.reset(token)
             child.kill()
+            # What a failed write left in the pipe's buffer would raise again as the pipe closes.
+            with suppress(OSError):
+                if child.stdin:
+                    child.stdin.close()
 
 
-def run_suite(measures: "pd.DataFrame", data_docs: Path | None) -> dict[str, list[int]]:
+def run_suites(suites: "Sequence[Suite]", data_docs: Path | None) -> "Answers":
     """`suite.failures`, in the child if one waits. If that fails, it runs here and fails in plain view."""
-    if (child := _waiting.get()) and child.poll() is None:
-        answer, _ = child.communicate(pickle.dumps((measures, data_docs)))
-        if child.returncode == 0:
-            failed: dict[str, list[int]] = pickle.loads(answer)
-            return failed
-    # Imported late, since commands that only read must not pay for it.
-    from tasks.validate.suite import failures
+    if (child := _waiting.get()) and child.poll() is None and child.stdin and child.stdout:
+        with suppress(OSError, EOFError):
+            pickle.dump((suites, data_docs), child.stdin)
+            child.stdin.flush()
+            answers: Answers = pickle.load(child.stdout)
+            return answers
+    from tasks.validate.expectations import run_here
 
-    return failures(measures, data_docs)
+    return run_here(suites, data_docs)
 
 
-def _import_when_used(name: str) -> None:
-    spec = importlib.util.find_spec(name)
-    if spec and spec.loader:
-        spec.loader = importlib.util.LazyLoader(spec.loader)
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        parent, _, child = name.rpartition(".")
-        setattr(sys.modules[parent], child, module)
+def dismiss_standby() -> None:
+    """Free the child's memory once validation is over."""
+    if child := _waiting.get():
+        child.kill()
 
 
 def serve() -> None:
     """The child's side."""
-    gc.disable()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    # A quarter of Great Expectations' import time goes to this, which no expectation of ours calls.
-    _import_when_used("scipy.stats")
-    from tasks.validate.suite import failures
-
-    pickle.dump(failures(*pickle.load(sys.stdin.buffer)), answers)
-    answers.flush()
-    # Taking the interpreter apart would keep the parent waiting.
-    os._exit(0)
+    with importing():
+        from tasks.validate.suite import failures
+    with suppress(EOFError):
+        while True:
+            pickle.dump(failures(*pickle.load(sys.stdin.buffer)), answers)
+            answers.flush()

@@ -10,20 +10,20 @@ from riskcore.portfolio.guards import Guarded
 _LAWS = ("normal", "t", "cauchy", "stable")
 
 # Each model comes from `build(name)` in this module of `riskcore.portfolio`.
-_MODULES = {
+JOINT_FAMILIES = {
     "hs": "historical",
     "fhs": "filtered",
     **{f"{law}-{correlation}": "elliptical" for correlation in ("dcc", "ccc") for law in _LAWS},
 }
 
-JOINT_MODELS = tuple(_MODULES)
+JOINT_MODELS = tuple(JOINT_FAMILIES)
 
 
 @cache
 def load(name: str) -> Guarded:
     """The joint model of that name inside its guards, or an `UnknownModel` that suggests the nearest."""
-    if name not in _MODULES:
+    if name not in JOINT_FAMILIES:
         nearest = difflib.get_close_matches(name.lower(), JOINT_MODELS, n=1)
         hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(JOINT_MODELS)}"
         raise UnknownModel(f"unknown joint model {name!r}; {hint}")
-    return Guarded(import_module(f"riskcore.portfolio.{_MODULES[name]}").build(name))
+    return Guarded(import_module(f"riskcore.portfolio.{JOINT_FAMILIES[name]}").build(name))

@@ -23,7 +23,8 @@ GROUP BY ALL
 ORDER BY r.run_id;
 
 -- name: forecasts_of_run
-SELECT model, level, origin_date, target_date, version, var, es, expectile, gross
+SELECT model, level, origin_date, target_date, version, var, es, expectile, gross, inputs, status = 'ok' AS ok,
+    coalesce(revisions, '') AS revisions
 FROM tw_ledger.scored_forecasts
 WHERE run_id = $run_id AND series = $series AND target_date BETWEEN $first AND $last
     AND (len($models) = 0 OR list_contains($models, model));
@@ -40,7 +41,7 @@ ORDER BY ALL;
 -- name: versions_of_forecast
 SELECT level, version, origin_date, target_date, var, es, expectile, realized, hit,
     side * var * gross AS var_amount, side * es * gross AS es_amount, status, kind, label, outdated,
-    superseded_by IS NOT NULL AS superseded, stored_at, run_id, fit_id, book_id, commit_id
+    superseded_by IS NOT NULL AS superseded, revisions, stored_at, run_id, fit_id, book_id, commit_id
 FROM tw_ledger.scored_forecasts
 WHERE series = $series AND model = $model AND target_date = $target_date
 ORDER BY commit_id, level;

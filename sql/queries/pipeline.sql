@@ -1,6 +1,9 @@
 -- name: subjects
 SELECT * FROM tw_ledger.current_subjects WHERE NOT withdrawn;
 
+-- name: last_quote_dates
+SELECT series, basis, max(date) AS date FROM tw_ledger.quotes GROUP BY ALL;
+
 -- name: days
 SELECT * FROM tw_ledger.current_days WHERE series = $series;
 
@@ -17,12 +20,17 @@ ORDER BY date;
 -- name: stored_forecasts
 SELECT list_position($models, f.model) - 1 AS model, f.level, f.origin_date, f.target_date, f.version,
     f.inputs, f.commit_id, f.status = 'ok' AS ok, f.status = 'withdrawn' AS withdrawn,
-    coalesce(m.outdated, false) AS marked, f.var, f.es, f.expectile
+    coalesce(m.outdated, false) AS marked, coalesce(f.revisions, '') AS revisions, f.var, f.es, f.expectile
 FROM tw_ledger.versioned_forecasts f
 LEFT JOIN tw_ledger.current_marks m
     ON m.series = f.series AND m.model = f.model AND m.origin_date = f.origin_date
     AND m.forecast_commit = f.commit_id
 WHERE f.series = $series AND f.superseded_by IS NULL AND list_contains($models, f.model);
+
+-- NULL for a database of format 1, and no row for a new one.
+-- name: announced_revisions
+SELECT (SELECT arg_max(revisions, commit_id) FROM tw_ledger.announced_revisions) AS revisions
+WHERE EXISTS (FROM tw_ledger.announced_revisions) OR EXISTS (FROM tw_ledger.forecasts WHERE revisions IS NULL);
 
 -- name: stored_fits
 SELECT f.fit_id, f.status,

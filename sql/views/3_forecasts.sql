@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW forecasts AS
 SELECT series, model, level, origin_date, target_date, var, es, expectile, realized, hit, kind, fit_id, run_id,
-    status, outdated, version, label
+    status, outdated, version, label, revisions
 FROM tw_ledger.scored_forecasts
 WHERE superseded_by IS NULL AND book_id IS NULL;
 
@@ -10,7 +10,7 @@ SELECT f.series, f.model, f.level, f.origin_date, f.target_date, f.var, f.es, f.
     f.side * f.var * f.gross AS var_amount,
     f.side * f.es * f.gross AS es_amount,
     f.side * f.expectile * f.gross AS expectile_amount,
-    f.pnl AS realized_pnl, f.stored_at, c.committed_at AS superseded_at
+    f.pnl AS realized_pnl, f.stored_at, c.committed_at AS superseded_at, f.revisions
 FROM tw_ledger.scored_forecasts f
 LEFT JOIN tw_ledger.run_commits c ON c.commit_id = f.superseded_by;
 

@@ -36,7 +36,7 @@ SELECT f.series AS portfolio, f.model, f.level, f.origin_date, f.target_date, f.
     f.side * (legs.standalone_es - f.es) * f.gross AS es_diversification,
     f.hedge_leg, -h.hedge_exposure * f.gross / nullif(f.hedged_exposure, 0) AS hedge_ratio,
     l.limit_amount, l.utilisation, l.breached, s.currency,
-    f.kind, f.fit_id, f.run_id, f.status, f.outdated, f.version, f.label
+    f.kind, f.fit_id, f.run_id, f.status, f.outdated, f.version, f.label, f.revisions
 FROM tw_ledger.scored_forecasts f
 LEFT JOIN legs USING (series, model, level, origin_date, commit_id)
 LEFT JOIN tw_ledger.leg_risk h

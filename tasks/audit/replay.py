@@ -19,15 +19,19 @@ from tasks.config.forecast import OFFICIAL
 from tasks.errors import UsageError
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches
+from tasks.forecast.revisions import RETURNS, methods_behind, revised_since
 from tasks.forecast.schedule import Schedule, make_schedule
-from tasks.forecast.stored import locate
+from tasks.forecast.stored import inputs_changed, locate
 from tasks.forecast.units import Figures, compute_batch
-from tasks.returns.stage import derive_days
+from tasks.market.subjects import Subject
+from tasks.portfolios.stage import portfolio_subjects
+from tasks.returns.stage import derive_returns, series_subjects
 from tasks.run.cores import usable_cores
 from tasks.run.problems import Problems
 from tasks.run.progress import progress
 from tasks.store.inputs import Inputs
 from tasks.store.ledger import read_ledger
+from tasks.store.published import Record
 from tasks.store.runs import code_version
 from tasks.validate import validate
 
@@ -36,13 +40,18 @@ MEASURES = ("var", "es", "expectile")
 
 @dataclass
 class Replay:
-    """`largest_difference` is relative, and counts those within the tolerance too."""
+    """`largest_difference` is relative, and counts those within the tolerance too.
+
+    `earlier_revisions` lists the forecasts that today's methods would not make, by series and model, with
+    the release that reproduces them. They are not among the `forecasts` that were replayed.
+    """
 
     tolerance: float
     runs: int = 0
     forecasts: int = 0
     largest_difference: float = 0.0
     differences: list[dict[str, Any]] = field(default_factory=list)
+    earlier_revisions: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -51,6 +60,7 @@ def replay(
 ) -> Replay:
     """Replay every version of the forecasts whose target lies from `first` to `last`."""
     result, fits = Replay(tolerance), dict[str, Fitted]()
+    apart: list[pd.DataFrame] = []
     chosen = {"first": first, "last": last, "models": list(models)}
     with read_ledger(config, "audit replay") as ledger:
         runs = ledger.records("runs_that_forecast", series=list(series), **chosen)
@@ -64,24 +74,68 @@ def replay(
                     ledger, Config.model_validate(json.loads(run["configuration"])), run["run_id"]
                 )
                 names, problems = sorted(run["names"]), Problems()
-                checked = validate(inputs.quotes(inputs.series_behind(names)), run["cutoff"], run["today"])
-                subjects = derive_days(inputs, names, checked, problems)[1]
+                subjects = _subjects(inputs, names, run, problems)
                 for name in names:
                     stored = ledger.frame("forecasts_of_run", run_id=run["run_id"], series=name, **chosen)
+                    stored = stored.assign(series=name, run_id=run["run_id"], release=run["code_version"])
+                    schedule = None
+                    with problems.of(name):
+                        schedule = make_schedule(subjects[name], inputs.manual_refits(name))
+                    revised = _revised_methods(inputs.config, name, schedule, stored)
+                    apart.append(stored.assign(revised=revised)[revised != ""])
+                    stored = stored[revised == ""].reset_index(drop=True)
                     replayed = np.full((len(MEASURES), len(stored)), np.nan)
                     with problems.of(name):
-                        replayed = _recompute(
-                            make_schedule(subjects[name], inputs.manual_refits(name)), stored, fits
+                        replayed = (
+                            _recompute(schedule, stored, fits) if schedule and len(stored) else replayed
                         )
-                    _compare(result, stored.assign(series=name, run_id=run["run_id"]), replayed)
+                    _compare(result, stored, replayed)
                     advance(1 / len(names))
                 result.runs += 1
                 result.notes += [
                     f"run {run['run_id']}, {name}: {why}" for name, why in problems.failures.items()
                 ]
+    result.earlier_revisions = _summarised(pd.concat(apart))
     if others := sorted({run["code_version"] for run in runs} - {code_version()}):
         result.notes.append(f"stored by tailwatch {', '.join(others)}; replayed by {code_version()}")
     return result
+
+
+def _subjects(inputs: Inputs, names: list[str], run: Record, problems: Problems) -> dict[str, Subject]:
+    quotes = inputs.quotes(inputs.series_behind(names))
+    checked = validate(quotes, run["cutoff"], run["today"], isolate=problems.of)
+    returns = derive_returns(inputs.config, {name: each.prices for name, each in checked.items()}, problems)
+    series = series_subjects(inputs.config, names, returns, problems)
+    return series | portfolio_subjects(inputs, names, returns, problems)
+
+
+def _revised_methods(
+    config: Config, name: str, schedule: Schedule | None, stored: pd.DataFrame
+) -> np.ndarray:
+    """For each forecast, the methods behind it that have been revised since, as text.
+
+    New rules for returns count only where they give the forecast other inputs than it had.
+    """
+    settings, other_inputs = config.settings[name], np.ones(len(stored), dtype=bool)
+    if schedule:
+        day, has_day = locate(schedule.subject.dates, stored["origin_date"].to_numpy("datetime64[D]"))
+        numbered = stored.assign(model=pd.Index(settings.models).get_indexer(stored["model"]))
+        other_inputs = ~has_day | inputs_changed(schedule, numbered, day)
+    revised = np.full(len(stored), "", dtype=object)
+    for (model, then, differs), rows in stored.groupby(["model", "revisions", other_inputs]).indices.items():
+        known = model in settings.models
+        methods = methods_behind(model, settings, in_portfolio=name in config.portfolios) if known else []
+        revised[rows] = ", ".join(revised_since(then, [*methods, RETURNS] if differs else methods))
+    return revised
+
+
+def _summarised(apart: pd.DataFrame) -> list[dict[str, Any]]:
+    groups = apart.groupby(["series", "model", "revised", "release"])["target_date"]
+    spans = groups.agg(forecasts="size", first="min", last="max").reset_index()
+    records: list[dict[str, Any]] = spans.assign(
+        first=spans["first"].dt.date, last=spans["last"].dt.date
+    ).to_dict("records")
+    return records
 
 
 def _recompute(schedule: Schedule, stored: pd.DataFrame, fits: dict[str, Fitted]) -> np.ndarray:
@@ -127,7 +181,7 @@ def _compare(result: Replay, stored: pd.DataFrame, replayed: np.ndarray) -> None
         with np.errstate(invalid="ignore"):
             gap = np.nan_to_num(np.abs(now - then) / np.maximum(np.abs(now), np.abs(then)))
         gap[np.isnan(now) != np.isnan(then)] = 1.0
-        result.largest_difference = max(result.largest_difference, float(gap.max()))
+        result.largest_difference = max(result.largest_difference, float(gap.max(initial=0.0)))
         differs = gap > result.tolerance
         rows = stored.loc[differs, keys].assign(measure=measure, stored=then[differs], replayed=now[differs])
         result.differences += rows.assign(target_date=rows["target_date"].dt.date).to_dict("records")

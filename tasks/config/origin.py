@@ -18,6 +18,7 @@ PROVIDERS = {
     "eia": (r"[A-Za-z0-9_]+", "EER_EPMRU_PF4_RGC_DPG"),
     "yahoo": (r"[A-Za-z0-9^][A-Za-z0-9^=.&_-]*", "RB=F"),
 }
+MOST_RETRIES = 10
 
 
 def _known_provider(name: str) -> str:
@@ -105,7 +106,7 @@ class SourceSettings(Section):
     """The `[sources]` table: how online sources are called."""
 
     timeout_seconds: PositiveFloat = 30.0
-    retries: Annotated[StrictInt, Field(ge=0, le=10)] = 3
+    retries: Annotated[StrictInt, Field(ge=0, le=MOST_RETRIES)] = 3
     backoff_seconds: Annotated[float, Field(ge=0)] = 1.0
     max_wait_seconds: Annotated[float, Field(ge=0)] = 60.0
     overlap_days: Annotated[StrictInt, Field(ge=1, le=36_500)] = 30

@@ -1,8 +1,8 @@
-"""Thresholds of the data-quality checks."""
+"""Thresholds of the data-quality checks, and a user's own expectations."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, StrictInt
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat, StrictInt
 
 from tasks.config.section import Section
 
@@ -27,3 +27,26 @@ class Thresholds(Section):
     stale_after_days: Days = 2
     revision_tolerance: NonNegativeFloat = 0.00002
     recent_days: Days = 30
+
+
+def _of_one_column(given: str) -> str:
+    if not given.startswith("expect_column_") or given.startswith("expect_column_pair_"):
+        raise ValueError(
+            f"{given!r} is not an expectation of one column; use a type such as "
+            '"expect_column_values_to_be_between"'
+        )
+    return given
+
+
+class OwnExpectation(BaseModel):
+    """A `[[series.NAME.expectations]]` table. Its other keys are Great Expectations', which checks them."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+    type: Annotated[str, AfterValidator(_of_one_column)]
+    column: Literal["price", "log_return"]
+    severity: Literal["blocking", "warning"] = "warning"
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"column": self.column, **(self.model_extra or {})}

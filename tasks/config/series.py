@@ -7,7 +7,7 @@ from pydantic import PositiveFloat, model_validator
 
 from tasks.config.forecast import ForecastKeys
 from tasks.config.origin import PriceOrigin
-from tasks.config.quality import Thresholds
+from tasks.config.quality import OwnExpectation, Thresholds
 
 CalendarName = Literal["trm", "bvc", "nymex", "nyse", "weekdays"]
 
@@ -27,6 +27,7 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     simulated: bool = False
     edition: str | None = None
     quality: Thresholds = Thresholds()
+    expectations: tuple[OwnExpectation, ...] = ()
 
     @property
     def basis(self) -> str:

@@ -23,8 +23,9 @@ class Due:
 def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_cutoff: bool) -> Due:
     """The missing forecasts in the run's range, and the outdated ones that it may rewrite.
 
-    A backfill rewrites only when asked to restate. Any other run that is `at_cutoff` rewrites the newest
-    forecast, whose day has not happened yet: tonight's figure must follow from tonight's inputs.
+    A backfill rewrites only when asked to restate, and then also what an earlier revision of a method made.
+    Any other run that is `at_cutoff` rewrites the newest forecast, whose day has not happened yet:
+    tonight's figure must follow from tonight's inputs.
     """
     subject, strays = schedule.subject, stored.strays
     days = np.arange(len(subject.dates))
@@ -39,7 +40,8 @@ def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_cutoff: boo
         covered = _since_last_stored(stored, usable, subject.settings.first_run_days)
         rewritable = usable & (days == days[-1]) & at_cutoff
         withdrawn = (strays["origin_date"] >= subject.dates[-1]) & at_cutoff
-    cells = covered[:, :, None] & ~stored.present | rewritable[None, :, None] & stored.outdated
+    replaced = stored.outdated | stored.present & stored.revised & scope.restate
+    cells = covered[:, :, None] & ~stored.present | rewritable[None, :, None] & replaced
     if scope.models:
         cells[~np.isin(subject.settings.models, scope.models)] = False
         withdrawn &= strays["model"].isin(scope.models)

@@ -13,6 +13,7 @@ from riskcore.arrays import Bools, Ints
 from riskcore.blocks import Fitted
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.official import Official
+from tasks.forecast.revisions import RETURNS, as_text
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Figures
 from tasks.market.subjects import Dates, Subject
@@ -69,6 +70,7 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
         "label": subject.label,
         "fit_id": _texts(schedule.fit_ids(fitted_as), figures.blocks[row]) if fitted_as else None,
         "book_id": None if schedule.book_ids is None else schedule.book_ids[day],
+        "revisions": as_text([*schedule.methods(figures.model), RETURNS]),
         "inputs": np.where((figures.status == "ok")[row], own[day], carried[day]),
     }
 

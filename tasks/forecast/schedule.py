@@ -16,6 +16,7 @@ from riskcore.portfolio.registry import JOINT_MODELS
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import TailwatchError
 from tasks.forecast.fingerprints import Prints, mix, of_names, of_ranges
+from tasks.forecast.revisions import as_text, methods_behind, revised_since
 from tasks.market.subjects import Dates, Subject
 
 
@@ -40,6 +41,9 @@ class Schedule:
     def is_joint(self, model: str) -> bool:
         return self.subject.book is not None and model in JOINT_MODELS
 
+    def methods(self, model: str) -> list[str]:
+        return methods_behind(model, self.subject.settings, in_portfolio=self.subject.book is not None)
+
     def returns(self, model: str) -> Floats:
         """What the model is fitted to: the legs' returns if it is joint, else the subject's own."""
         return self._leg_returns if self.is_joint(model) else self._own_returns
@@ -61,6 +65,9 @@ class Schedule:
         windows = of_ranges(self._return_prints[self.is_joint(model)], self.starts, self.ends)
         days = self.subject.dates[self.refit_days]
         prints = mix(self._model_print(model), days, windows, self.manual.astype(np.int64))
+        # A fit of an earlier revision must not be reused. The first revision keeps its released names.
+        if revised_since(None, self.methods(model)):
+            prints = mix(prints, of_names(as_text(self.methods(model))))
         return [f"f{each:016x}" for each in prints.tolist()]
 
     def inputs(self, model: str) -> tuple[Ints, Ints]:

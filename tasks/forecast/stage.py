@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from tasks.config.forecast import OFFICIAL
-from tasks.forecast import rows
+from tasks.forecast import revisions, rows
 from tasks.forecast.due import find_due
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
@@ -31,6 +31,23 @@ def request_refits(run: Run, subjects: Mapping[str, Subject]) -> None:
         last = subject.dates[subject.dates <= np.datetime64(run.as_of)][-1:]
         requests.append({"series": name, "origin_date": np.setdiff1d(last, run.inputs.manual_refits(name))})
     run.ledger.commit(refit_requests=requests)
+
+
+def announce_revisions(run: Run) -> list[str]:
+    """What has changed in the configured methods since the user was last told. A new database has no news."""
+    config, today = run.config, revisions.as_text(revisions.METHODS)
+    announced = [row["revisions"] for row in run.ledger.records("announced_revisions")]
+    if announced == [today]:
+        return []
+    run.ledger.commit(announced_revisions=[{"revisions": today}])
+    used = {
+        method
+        for name, settings in config.settings.items()
+        for model in settings.models
+        for method in revisions.methods_behind(model, settings, in_portfolio=name in config.portfolios)
+    }
+    methods = [method for method in revisions.METHODS if method in used or method == revisions.RETURNS]
+    return revisions.changes_since(announced[0], methods) if announced else []
 
 
 def forecast(
@@ -75,7 +92,7 @@ class _Work:
         self._panel = Panel(schedule, self._official_days)
         for index, model in enumerate(models):
             self._panel.add_stored(model, stored.risk[:, index])
-        current = stored.present & ~stored.outdated
+        current = stored.present & ~stored.outdated & ~stored.revised
         at_hand = {model: cells.all(axis=1) for model, cells in zip(models, current, strict=True)}
         days = days_to_compute(schedule, wanted, at_hand)
         batches = make_batches(schedule, days, stored_fits(run.ledger, schedule, days))

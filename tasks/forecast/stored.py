@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
+from tasks.forecast.revisions import corrected_since, revised_since
 from tasks.forecast.schedule import Schedule
 from tasks.store.ledger import Ledger
 
@@ -14,13 +15,15 @@ from tasks.store.ledger import Ledger
 class Stored:
     """Arrays of shape (models, days, levels), in the order of the settings; `risk` has 3 more in front.
 
-    `versions` is 0 where nothing was ever stored. `strays` are the forecasts that today's inputs no longer
-    have a day or level for. `marks` are the changes to record in `outdated_marks`.
+    `versions` is 0 where nothing was ever stored. `revised` marks the forecasts whose method has had a
+    revision since, whether or not that outdates them. `strays` are the forecasts that today's inputs no
+    longer have a day or level for. `marks` are the changes to record in `outdated_marks`.
     """
 
     versions: Ints
     present: Bools
     outdated: Bools
+    revised: Bools
     risk: Floats
     strays: pd.DataFrame
     marks: pd.DataFrame
@@ -32,6 +35,28 @@ def locate(grid: np.ndarray, values: np.ndarray) -> tuple[Ints, Bools]:
     return index, grid[index] == values
 
 
+def inputs_changed(schedule: Schedule, rows: pd.DataFrame, day: Ints) -> Bools:
+    """For rows with `model` (its place in the settings), `ok` and `inputs`: is the fingerprint another?"""
+    inputs = np.array([schedule.inputs(name) for name in schedule.subject.settings.models])
+    changed: Bools = (
+        rows["inputs"].to_numpy() != inputs[rows["model"].to_numpy(), np.where(rows["ok"], 0, 1), day]
+    )
+    return changed
+
+
+def revisions_since(schedule: Schedule, rows: pd.DataFrame) -> tuple[Bools, Bools]:
+    """For rows with `model` and `revisions`: were the model's methods since revised, and corrected?"""
+    text, texts = pd.factorize(rows["revisions"])
+    methods = [schedule.methods(model) for model in schedule.subject.settings.models]
+    revised, corrected = (
+        np.array([[bool(since(each, own)) for each in texts] for own in methods], dtype=bool)[
+            rows["model"].to_numpy(), text
+        ]
+        for since in (revised_since, corrected_since)
+    )
+    return revised, corrected
+
+
 def load_stored(ledger: Ledger, schedule: Schedule) -> Stored:
     subject, settings = schedule.subject, schedule.subject.settings
     rows = ledger.frame("stored_forecasts", series=subject.name, models=list(settings.models))
@@ -40,10 +65,9 @@ def load_stored(ledger: Ledger, schedule: Schedule) -> Stored:
     level, has_level = locate(np.array(settings.levels), rows["level"].to_numpy())
     placed, standing = has_day & has_level, ~rows["withdrawn"].to_numpy()
 
-    inputs = np.array([schedule.inputs(name) for name in settings.models])
-    expected = inputs[model, np.where(rows["ok"], 0, 1), day]
+    revised, corrected = revisions_since(schedule, rows)
     stray = standing & ~(placed & (day >= schedule.first_day))
-    outdated = stray | standing & (rows["inputs"].to_numpy() != expected)
+    outdated = stray | standing & (corrected | inputs_changed(schedule, rows, day))
 
     def laid_out(values: np.ndarray, blank: object) -> np.ndarray:
         grid = np.full((len(settings.models), len(subject.dates), len(settings.levels)), blank)
@@ -60,6 +84,7 @@ def load_stored(ledger: Ledger, schedule: Schedule) -> Stored:
         versions=laid_out(rows["version"].to_numpy(), 0),
         present=laid_out(standing, False),
         outdated=laid_out(outdated, False),
+        revised=laid_out(revised, False),
         risk=np.stack([laid_out(rows[name].to_numpy(), np.nan) for name in ("var", "es", "expectile")]),
         strays=named(stray, ["level", "origin_date", "target_date", "version"]),
         marks=marks.drop_duplicates().rename(columns={"commit_id": "forecast_commit"}),

@@ -1,12 +1,14 @@
 """The ingest stage: read each series, and store what is new or changed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-from tasks.ingest import Batch, load_quotes
+from tasks.ingest.batch import Batch
+from tasks.ingest.loading import Attempt, attempt_at
 from tasks.run.problems import Problems
 from tasks.store.runs import Run
 
@@ -14,31 +16,52 @@ from tasks.store.runs import Run
 SAME_QUOTE = 1e-13
 
 
-def ingest(run: Run, names: Sequence[str], problems: Problems) -> dict[str, pd.DataFrame]:
-    """Take in what the named series and portfolios need.
+@dataclass(frozen=True)
+class Loaded:
+    """One series as its files or source give it now: a row for each date, and the readers' notes."""
 
-    Returns, for every series needed, its quotes dated after today: never stored, but to be reported.
+    quotes: pd.DataFrame
+    notes: list[str]
+
+
+def plan_loads(run: Run, names: Sequence[str]) -> dict[str, Attempt]:
+    """How to load each series that the named series and portfolios need. An attempt uses no database."""
+    config, attempts = run.config, {}
+    last = {(row["series"], row["basis"]): row["date"] for row in run.ledger.records("last_quote_dates")}
+    for name in run.inputs.series_behind(names):
+        series = config.series[name]
+        since = last.get((name, series.basis))
+        attempts[name] = attempt_at(series, config.sources, config.folder, since, datetime.now(UTC))
+    return attempts
+
+
+def load(attempt: Attempt) -> Loaded:
+    batches = attempt()
+    return Loaded(_merged(batches), [note for batch in batches for note in batch.notes])
+
+
+def store_quotes(
+    run: Run, loads: Mapping[str, Callable[[], Loaded]], problems: Problems
+) -> dict[str, pd.DataFrame]:
+    """Store what is new or changed, up to the run's cutoff. A date that a file no longer has stays stored.
+
+    Each of `loads` gives what was loaded, or raises what went wrong. Returns, for every series, its quotes
+    dated after today: never stored, but to be reported.
     """
-    needed = run.inputs.series_behind(names)
-    return {name: pd.DataFrame() for name in needed} | _take_in_quotes(run, needed, problems)
-
-
-def _take_in_quotes(run: Run, names: Sequence[str], problems: Problems) -> dict[str, pd.DataFrame]:
-    """Store the quotes up to the run's cutoff. A date that a file no longer has stays stored."""
-    future, changed = {}, []
-    for name in names:
+    future, changed = {name: pd.DataFrame() for name in loads}, []
+    for name, result in loads.items():
         series = run.config.series[name]
         with problems.of(name):
-            stored = run.inputs.quotes_of(name)
-            since = stored["date"].max().date() if len(stored) else None
-            batches = load_quotes(series, run.config.sources, run.config.folder, since, datetime.now(UTC))
-            problems.notes[name] += [note for batch in batches for note in batch.notes]
-            quotes = _merged(batches)
+            loaded = result()
+            problems.notes[name] += loaded.notes
+            quotes = loaded.quotes
             # A rate in force from tomorrow was traded today.
             lag = timedelta(days=1 if series.dated == "in-force" else 0)
             future[name] = quotes[quotes["date"] > pd.Timestamp(run.today + lag)]
             due = quotes[quotes["date"] <= pd.Timestamp(run.cutoff + lag)]
-            changed.append(_new_versions(stored, due).assign(series=name, basis=series.basis))
+            changed.append(
+                _new_versions(run.inputs.quotes_of(name), due).assign(series=name, basis=series.basis)
+            )
     run.ledger.commit(quotes=changed)
     return future
 

@@ -11,6 +11,7 @@ from typing import Any
 import httpx
 
 from tasks.config import Config
+from tasks.config.operation import NotifySettings
 from tasks.errors import TailwatchError
 from tasks.store.runs import Run
 
@@ -21,7 +22,7 @@ LOOK_BACK = timedelta(days=31)
 
 def notify(run: Run, command: str) -> list[str]:
     """Tell of what is new. Returns notes for the user: a webhook that is down does not fail the run."""
-    if not (address := _address(run.config)):
+    if not (address := _address(run.config.notify)):
         return []
     untold = run.ledger.records(
         "untold_events",
@@ -35,7 +36,7 @@ def notify(run: Run, command: str) -> list[str]:
         text = f"{name}, {event['date'] or run.as_of}, {event['event'].replace('_', ' ')}: {event['message']}"
         body = {**event, "date": event["date"] and event["date"].isoformat(), "run_id": run.ledger.run_id}
         try:
-            _post(run.config, address, {**body, "text": text})
+            _post(run.config.notify, address, {**body, "text": text})
         except TailwatchError as error:
             return [f"{error}; the next run tries the {len(untold) - told} untold event(s) again."]
         run.ledger.commit(
@@ -44,26 +45,27 @@ def notify(run: Run, command: str) -> list[str]:
     return []
 
 
-def notify_failure(config: Config, command: str, error: BaseException) -> None:
-    """Sent without the database, which may be what failed."""
-    if address := _address(config):
+def notify_failure(config: Config | None, text: str) -> None:
+    """Sent without the database, which may be what failed. `config` is None if it could not be read."""
+    settings = config.notify if config else NotifySettings()
+    if address := _address(settings):
         try:
-            _post(config, address, {"event": "run_failed", "text": f"The {command} run failed: {error}"})
+            _post(settings, address, {"event": "run_failed", "text": text})
         except TailwatchError as undelivered:
             log.warning("%s, so it was not told of this failure.", undelivered)
 
 
-def _address(config: Config) -> str | None:
-    configured = config.notify.webhook
+def _address(settings: NotifySettings) -> str | None:
+    configured = settings.webhook
     return os.environ.get("TAILWATCH_WEBHOOK") or (configured.get_secret_value() if configured else None)
 
 
-def _post(config: Config, address: str, body: dict[str, Any]) -> None:
+def _post(settings: NotifySettings, address: str, body: dict[str, Any]) -> None:
     # httpx logs each request's address.
     requests_log = logging.getLogger("httpx")
     was_disabled, requests_log.disabled = requests_log.disabled, True
     try:
-        reply = httpx.post(address, json=body, timeout=config.notify.timeout_seconds)
+        reply = httpx.post(address, json=body, timeout=settings.timeout_seconds)
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
         raise TailwatchError(f"The webhook could not be reached ({type(error).__name__})") from None
     finally:

@@ -6,19 +6,18 @@ import pandas as pd
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import DAY, as_days
 from tasks.market.subjects import CHANGE_OF_UNIT, GAP, ROLL
-from tasks.validate.records import Checked
 
 INDEX_BASE = 100.0
 DAYS_A_YEAR = 365.0
 
 
-def daily_returns(config: SeriesConfig, checked: Checked) -> pd.DataFrame:
-    """One row for each trading day with a usable price, by rising date.
+def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
+    """One row for each trading day with a usable price among the `checked` prices, by rising date.
 
     Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `previous_date` and `log_return`
     (missing in the first row), `excluded` (why the return is not modelled or scored, or None), `next_date`.
     """
-    usable = checked.prices[checked.prices["held"].isna()]
+    usable = checked[checked["held"].isna()]
     days, quotes, rebased = as_days(usable["date"]), usable["quote"].to_numpy(), usable["rebased"].to_numpy()
     previous_days = np.append(np.datetime64("NaT", "D"), days)[:-1]
     returns = np.full(len(days), np.nan)

@@ -12,6 +12,9 @@ from tasks.errors import TailwatchError
 
 log = logging.getLogger(__name__)
 
+# Marks a record for the flow run's log, which a command prints only with --verbose.
+DETAIL = {"detail": True}
+
 
 class Problems:
     """Failures and notes by series or portfolio."""
@@ -30,10 +33,8 @@ class Problems:
             yield
         except (duckdb.Error, sqlalchemy.exc.DBAPIError):
             raise
-        except TailwatchError as error:
-            self.failures.setdefault(name, str(error))
         except Exception as error:
-            log.debug("Unexpected fault in %s", name, exc_info=True)
-            self.failures.setdefault(
-                name, f"unexpected {type(error).__name__}: {error} (--verbose shows where)"
-            )
+            unexpected = f"unexpected {type(error).__name__}: {error} (--verbose shows where)"
+            if name not in self.failures:
+                self.failures[name] = str(error) if isinstance(error, TailwatchError) else unexpected
+                log.error("%s failed: %s", name, error, exc_info=True, extra=DETAIL)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -128,12 +128,11 @@ def read_ledger(config: Config, command: str) -> Iterator[Ledger]:
     path = config.database
     if not path.exists():
         raise TailwatchError(f"there is no database at {path} yet; start with `tailwatch run`")
-    with (
-        writer_lock(path, command, config.store.wait_seconds),
-        schema.connect(path, read_only=True) as connection,
-    ):
+    with writer_lock(path, command, config.store.wait_seconds), ExitStack() as stack:
+        connection = stack.enter_context(schema.connect(path, read_only=True))
         if check_format(schema.driver(connection), path) < len(migrations()):
-            raise TailwatchError(f"{path} has an older format; `tailwatch run` will migrate it")
+            copy = stack.enter_context(schema.migrated_copy(path))
+            connection = stack.enter_context(schema.connect(copy, read_only=True))
         yield Ledger(connection)
 
 

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,7 +11,7 @@ import duckdb
 
 from tasks.config import Config
 from tasks.errors import TailwatchError
-from tasks.store.formats import check_format
+from tasks.store.formats import check_format, migrations
 from tasks.store.statements import statement
 
 HISTORY = "history.duckdb"
@@ -26,10 +26,20 @@ def published_files(config: Config) -> list[Path]:
     return [path for name in (WAITING, HISTORY) if (path := config.published / name).exists()]
 
 
-def open_published(config: Config) -> AbstractContextManager[duckdb.DuckDBPyConnection]:
+@contextmanager
+def open_published(config: Config) -> Iterator[duckdb.DuckDBPyConnection]:
+    """The published history, with this release's views even if an earlier release published it."""
     if not (files := published_files(config)):
         raise TailwatchError(f"nothing is published in {config.published} yet; start with `tailwatch run`")
-    return open_history(files[0])
+    with open_history(files[0]) as connection:
+        if check_format(connection, files[0]) == len(migrations()):
+            yield connection
+            return
+    # Imported late, since it is slow and is needed only between an upgrade and the next run.
+    from tasks.store.schema import migrated_copy
+
+    with migrated_copy(files[0]) as copy, open_history(copy) as connection:
+        yield connection
 
 
 @contextmanager

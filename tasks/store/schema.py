@@ -2,11 +2,13 @@
 
 import hashlib
 import logging
+import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import cast
 
 import duckdb
@@ -77,6 +79,19 @@ def connect_current(path: Path) -> Iterator[sqlalchemy.Connection]:
         _migrate(connection, version)
         _install_views(connection)
         yield connection
+
+
+@contextmanager
+def migrated_copy(path: Path) -> Iterator[Path]:
+    """A passing copy in today's format, for a command that must not change the file that it reads."""
+    with TemporaryDirectory() as folder:
+        copy = Path(shutil.copyfile(path, Path(folder) / path.name))
+        if (log_file := Path(f"{path}.wal")).exists():
+            shutil.copyfile(log_file, f"{copy}.wal")
+        with connect(copy) as connection:
+            _migrate(connection, check_format(driver(connection), path))
+            _install_views(connection)
+        yield copy
 
 
 def _create(path: Path) -> None:

@@ -1,17 +1,20 @@
-"""Which prices are held out. One pass forwards, so a day is judged only by what was known on it."""
+"""Which prices are held out. One pass forwards, so a day is judged only by what was known on it.
+
+Each price is measured against the last good one, so the pass has to assume what the suite will say of each
+jump. The suite then judges those measures, and where it disagrees the pass is made again with its ruling.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from tasks.config.series import SeriesConfig
 from tasks.market.quotes import Decision
 from tasks.validate import records
 
-# Open ranges after scaling. Inside the first no ratio of two prices overflows; the second is in percent.
-POSSIBLE = {"price": (1e-100, 1e100), "yield": (-100.0, 1000.0)}
 # A yield written as a fraction for once falls about a hundredfold, which may be only a point or two.
 FRACTION_RATIOS, FRACTION_POINTS = (50.0, 200.0), 1.0
 
@@ -20,53 +23,60 @@ FRACTION_RATIOS, FRACTION_POINTS = (50.0, 200.0), 1.0
 class Holds:
     """Arrays with one entry for each trading day.
 
-    `level` is the log price or the yield, NaN if impossible. `reference` is the position of the good price
+    `level` is the log price or the yield, NaN if there is none. `reference` is the position of the good price
     that the day was judged against; it is -1 if there was none, or if the day is held with an earlier one,
-    which counts it in `followers`. `limit` is the largest change of level that passes. `real` marks a move
-    that a user vouched for, and `outvoted` a first price that the next two contradict.
+    which counts it in `followers`. `limit` is the largest change of level that passes, and `jumps` marks a
+    day taken to fail it. `real` marks a move that a user vouched for, and `outvoted` a first price that
+    the next two contradict.
     """
 
     level: np.ndarray
     held: np.ndarray
     reference: np.ndarray
     limit: np.ndarray
+    jumps: np.ndarray
     followers: np.ndarray
     rebased: np.ndarray
     real: np.ndarray
     outvoted: np.ndarray
 
 
+def jump_check(config: SeriesConfig) -> str:
+    return records.YIELD_JUMP if config.kind == "yield" else records.UNIT_CHANGE
+
+
 def hold(
     config: SeriesConfig,
-    days: np.ndarray,
-    quotes: np.ndarray,
-    rivals: np.ndarray,
-    decisions: Sequence[Decision],
+    traded: pd.DataFrame,
+    refused: Mapping[int, str],
+    rulings: Mapping[int, bool],
+    verdicts: Mapping[int, Mapping[str, bool]],
 ) -> Holds:
-    size = len(days)
+    """By position: `refused` are the quotes that failed a check of their own, `rulings` say whether a jump
+    failed, and `verdicts` are the users' decisions.
+    """
+    size = len(traded)
     holds = Holds(
-        level=_levels(config, quotes),
+        level=_levels(config, traded["quote"].to_numpy()),
         held=np.full(size, None, dtype=object),
         reference=np.full(size, -1),
         limit=np.full(size, _limit(config)),
+        jumps=np.zeros(size, dtype=bool),
         followers=np.zeros(size, dtype=np.int64),
         rebased=np.zeros(size, dtype=bool),
         real=np.zeros(size, dtype=bool),
         outvoted=np.zeros(size, dtype=bool),
     )
-    verdicts = _verdicts(days, quotes, decisions)
-    for day in np.flatnonzero(~np.isnan(rivals)).tolist():
-        if not verdicts.get(day, {}).get(records.DUPLICATE):
-            holds.held[day] = records.DUPLICATE
-    holds.held[np.isnan(holds.level)] = records.IMPOSSIBLE
-    _walk(config, holds, verdicts)
+    for day, check in refused.items():
+        holds.held[day] = check
+    _walk(config, holds, rulings, verdicts)
     return holds
 
 
 def _levels(config: SeriesConfig, quotes: np.ndarray) -> np.ndarray:
-    low, high = POSSIBLE[config.kind]
-    possible = np.where((quotes > low / config.scale) & (quotes < high / config.scale), quotes, np.nan)
-    return possible * config.scale if config.kind == "yield" else np.log(possible)
+    with np.errstate(all="ignore"):
+        levels = quotes * config.scale if config.kind == "yield" else np.log(quotes)
+    return np.where(np.isfinite(levels), levels, np.nan)
 
 
 def _limit(config: SeriesConfig) -> float:
@@ -82,13 +92,12 @@ def _limit_between(config: SeriesConfig, first: float, second: float) -> float:
     return _limit(config)
 
 
-def _verdicts(
-    days: np.ndarray, quotes: np.ndarray, decisions: Sequence[Decision]
-) -> dict[int, dict[str, bool]]:
+def decisions_by_day(traded: pd.DataFrame, decisions: Sequence[Decision]) -> dict[int, dict[str, bool]]:
     """By position and check, the decisions on prices that still stand as they were judged."""
+    days, quotes = traded["date"].to_numpy("datetime64[D]"), traded["quote"].to_numpy()
     verdicts: dict[int, dict[str, bool]] = {}
     for decision in decisions:
-        if decision.check in records.PRICE_CHECKS:
+        if records.is_about_a_price(decision.check):
             when = np.datetime64(decision.date, "D")
             day = int(np.searchsorted(days, when))
             if day < len(days) and days[day] == when and quotes[day] == decision.value:
@@ -101,18 +110,23 @@ def _verdicts(
     return verdicts
 
 
-def _walk(config: SeriesConfig, holds: Holds, verdicts: dict[int, dict[str, bool]]) -> None:
-    check = records.YIELD_JUMP if config.kind == "yield" else records.UNIT_CHANGE
+def _walk(
+    config: SeriesConfig,
+    holds: Holds,
+    rulings: Mapping[int, bool],
+    verdicts: Mapping[int, Mapping[str, bool]],
+) -> None:
+    check = jump_check(config)
     levels = holds.level.tolist()
     ordinary = min(FRACTION_POINTS, _limit(config))
     # The last good price; the price that began the run now held, and that run's latest.
     good = head = latest = -1
     confirmed = False
 
-    for day in np.flatnonzero(~holds.held.astype(bool)).tolist():
+    for day in np.flatnonzero(~holds.held.astype(bool) & ~np.isnan(holds.level)).tolist():
         level = levels[day]
         move = abs(level - levels[good]) if good >= 0 else 0.0
-        if move <= ordinary and head < 0 and day not in verdicts:
+        if move <= ordinary and head < 0 and day not in verdicts and day not in rulings:
             holds.reference[day], good, confirmed = good, day, good >= 0
             continue
 
@@ -131,7 +145,8 @@ def _walk(config: SeriesConfig, holds: Holds, verdicts: dict[int, dict[str, bool
         elif good >= 0:
             holds.reference[day] = good
             holds.limit[day] = _limit_between(config, level, levels[good])
-            if move > holds.limit[day] and not rejected:
+            holds.jumps[day] = rulings.get(day, move > holds.limit[day])
+            if holds.jumps[day] and not rejected:
                 if not vouched:
                     holds.held[day], head, latest = check, day, day
                     continue

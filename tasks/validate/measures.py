@@ -1,16 +1,15 @@
-"""What the suite tests: for each row of a series, every check's measure beside that series' limit."""
+"""The columns of the second round: how each price moved from the last good one, beside its limits."""
 
 import math
-from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import as_days
-from tasks.market.quotes import Quotes
-from tasks.validate.holds import Holds, hold
-from tasks.validate.trading_days import days_between, place
+from tasks.validate.holds import Holds
+from tasks.validate.quote_columns import Columns, stacked
+from tasks.validate.trading_days import days_between
 
 # With no calendar, this many weekdays in a row may be holidays.
 HOLIDAY_DAYS = 3
@@ -19,77 +18,42 @@ SPIKE_WINDOW, SPIKE_MIN_WINDOW = 60, 10
 LEAST_DEVIATION = {"price": 0.001, "yield": 0.01}
 # The share of a spike that the next day must undo, and may overshoot by the rest.
 REVERSAL = 0.7
-# After this many days with no repeat, a single one is worth noting.
-QUIET_DAYS = 250
-
-Columns = dict[str, np.ndarray]
 
 
-def measure(quotes: Quotes, as_of: date, today: date) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The series' prices by trading day, and its rows for the suite. A measure that does not apply is NaN."""
-    config = quotes.config
-    rows = place(config, quotes.frame)
-    all_days, last_day = as_days(rows["date"]), as_days(min(as_of, today))
-    due, future = all_days <= last_day, all_days > as_days(today)
-    traded = rows[due & rows["open"]].reset_index(drop=True)
+def usable_prices(config: SeriesConfig, traded: pd.DataFrame, holds: Holds) -> pd.DataFrame:
+    """The frame `Checked.prices`."""
+    days, usable = as_days(traded["date"]), np.flatnonzero(~holds.held.astype(bool))
+    gap = _gaps(config, days, traded["every_day"].to_numpy(), usable)["gap"]
+    return traded[["date", "quote_date", "quote", "next_date"]].assign(
+        held=pd.Series(holds.held, dtype=object), gap=gap, rebased=holds.rebased
+    )
+
+
+def measure_moves(
+    config: SeriesConfig,
+    traded: pd.DataFrame,
+    holds: Holds,
+    first_quoted: np.ndarray,
+    last_day: np.datetime64,
+) -> pd.DataFrame:
+    """A row for each of the `traded` days, and a last one for the series' age."""
     days, values, every_day = (
         as_days(traded["date"]),
         traded["quote"].to_numpy(),
         traded["every_day"].to_numpy(),
     )
-
-    holds = hold(config, days, values, traded["rival"].to_numpy(), quotes.decisions)
     usable = np.flatnonzero(~holds.held.astype(bool))
     gaps = _gaps(config, days, every_day, usable)
-    prices = traded[["date", "quote_date", "quote", "next_date"]].assign(
-        held=pd.Series(holds.held, dtype=object), gap=gaps.pop("gap"), rebased=holds.rebased
-    )
-
+    del gaps["gap"]
     of_prices = {
-        **{name: traded[name].to_numpy() for name in ("date", "quote", "rival", "previous")},
-        "impossible": np.isnan(holds.level),
-        "rivals": traded["rival"].notna().to_numpy(),
-        **_revisions(config, values, traded["previous"].to_numpy()),
+        "date": days,
+        "quote": values,
         **gaps,
         **_moves(config, days, values, holds),
         **_spikes(config, holds, usable),
-        **_repeats(config, values),
     }
-    strays = rows[(due & ~rows["open"]) | future]
-    ahead = (as_days(strays["date"]) - as_days(today)).astype(np.int64)
-    # A publisher that fills weekends gives the rate in force, which is known the day before.
-    foreseen = (
-        days_between(config, as_days(today), as_days(strays["date"]), strays["every_day"].to_numpy()) <= 1
-    )
-    # The latest row on a closed day speaks for all of them.
-    closed, closed_share = np.flatnonzero(ahead <= 0), np.zeros(len(strays))
-    closed_share[closed[-1:]] = len(closed) / max(due.sum(), 1)
-    of_strays = {
-        "date": strays["date"].to_numpy(),
-        "quote": strays["quote"].to_numpy(),
-        "on_closed_day": ahead <= 0,
-        "closed_share": closed_share,
-        "days_ahead": ahead,
-        "foreseen": foreseen & strays["filled"].to_numpy(),
-    }
-    of_series = _age(config, days[usable], every_day[usable], all_days, last_day)
-    return prices, _stacked(of_prices, of_strays, of_series)
-
-
-def _stacked(*parts: Columns) -> pd.DataFrame:
-    """Numbers become floats, and are NaN in the parts that lack them; dates likewise."""
-    columns = {}
-    for name, sample in {name: column for part in parts for name, column in part.items()}.items():
-        dtype = "datetime64[s]" if sample.dtype.kind == "M" else "float64"
-        columns[name] = np.concatenate(
-            [
-                part[name].astype(dtype)
-                if name in part
-                else np.full(len(part["date"]), np.array(None, dtype))
-                for part in parts
-            ]
-        )
-    return pd.DataFrame(columns)
+    age = _age(config, days[usable], every_day[usable], first_quoted, as_days(last_day))
+    return stacked(of_prices, age | {"outvoted": np.array([False])})
 
 
 def _gaps(config: SeriesConfig, days: np.ndarray, every_day: np.ndarray, usable: np.ndarray) -> Columns:
@@ -143,22 +107,6 @@ def _spikes(config: SeriesConfig, holds: Holds, usable: np.ndarray) -> Columns:
     spike = np.full(len(holds.level), np.nan)
     spike[usable] = (moves.abs() / deviation).where(undone)
     return {"spike": spike, "spike_limit": np.full(len(spike), config.quality.spike_deviations)}
-
-
-def _repeats(config: SeriesConfig, values: np.ndarray) -> Columns:
-    """A run is measured on its first repeat, so that it stays one finding as it grows."""
-    same = np.append(False, values[1:] == values[:-1])
-    starts, ends = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
-    repeats, limit = np.zeros(len(values)), np.full(len(values), config.quality.repeat_days)
-    repeats[starts] = ends - starts
-    limit[starts[starts - np.append(0, ends[:-1]) > QUIET_DAYS]] = 0
-    return {"repeats": repeats, "repeat_limit": limit}
-
-
-def _revisions(config: SeriesConfig, values: np.ndarray, replaced: np.ndarray) -> Columns:
-    with np.errstate(all="ignore"):
-        share = np.where(np.isinf(replaced), np.inf, np.abs(values / replaced - 1))
-    return {"revision": share, "revision_limit": np.full(len(share), config.quality.revision_tolerance)}
 
 
 def _age(

@@ -28,6 +28,11 @@ PRICE_CHECKS = frozenset(
 )
 
 
+def is_about_a_price(check: str) -> bool:
+    """A user's own check is named after its expectation."""
+    return check in PRICE_CHECKS or check.startswith("expect_")
+
+
 @dataclass(frozen=True)
 class Finding:
     """Identified by `series`, `date`, `check` and `value`; its severity and message may change.

@@ -15,8 +15,8 @@ from tasks.store.ledger import read_ledger
 from tasks.store.runs import Run
 from tasks.store.versions import changes
 from tasks.validate import validate
-from tasks.validate.records import Checked, Finding
-from tasks.validate.runner import SuiteRunner
+from tasks.validate.expectations import SuiteRunner
+from tasks.validate.records import Finding
 
 _COLUMNS = ["finding_id", "series", "date", "check", "severity", "value", "message"]
 
@@ -28,10 +28,13 @@ def finding_id(finding: Finding) -> str:
     return "q" + hashlib.sha256(identity.encode()).hexdigest()[:10]
 
 
-def check_quality(
+def validate_series(
     run: Run, future: Mapping[str, pd.DataFrame], problems: Problems, runner: SuiteRunner
-) -> dict[str, Checked]:
-    """Validate the whole stored history of the series in `future`, with those quotes added."""
+) -> dict[str, pd.DataFrame]:
+    """Validate the whole stored history of the series in `future`, with those quotes added.
+
+    Stores the findings, and returns each series' `Checked.prices`.
+    """
     quotes = run.inputs.quotes(list(future))
     for name, later in future.items():
         with problems.of(name):
@@ -42,7 +45,7 @@ def check_quality(
                 quotes[name] = replace(
                     quotes[name], frame=pd.concat([stored, later[stored.columns]], ignore_index=True)
                 )
-    checked = validate(quotes, run.cutoff, run.today, runner=runner)
+    checked = validate(quotes, run.cutoff, run.today, runner=runner, isolate=problems.of)
     found = pd.DataFrame(
         [{"finding_id": finding_id(f), **asdict(f)} for each in checked.values() for f in each.findings],
         columns=_COLUMNS,
@@ -50,7 +53,7 @@ def check_quality(
     found = found.drop_duplicates("finding_id").astype({"date": "datetime64[s]", "value": "float64"})
     stored = run.ledger.frame("findings", series=list(checked))
     run.ledger.commit(findings=[changes(stored, found, ["finding_id"])])
-    return checked
+    return {name: each.prices for name, each in checked.items()}
 
 
 def build_data_docs(config: Config, folder: Path) -> Path:

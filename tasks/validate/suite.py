@@ -1,7 +1,10 @@
-"""The Great Expectations suite, run once over the measures of all series."""
+"""Running suites in Great Expectations, and building its Data Docs."""
 
 import html
+import re
 import threading
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +15,21 @@ from great_expectations.data_context.types.base import (
     InMemoryStoreBackendDefaults,
     ProgressBarsConfig,
 )
+from great_expectations.expectations.expectation import ColumnMapExpectation
 
+from tasks.config.document import not_among
 from tasks.errors import UsageError
-from tasks.validate.checks import CHECKS, Check
+from tasks.validate.expectations import Answers, Expectation, Suite, Unmet
 
-NAME = "prices"
 # Great Expectations keeps the current context in a global, so two threads must not overlap.
 _ONE_AT_A_TIME = threading.Lock()
+_EVERY_ROW = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+# These name rows, but judge each against all the others, later ones too.
+_LOOK_AHEAD = ("expect_column_value_z_scores_to_be_less_than", "expect_column_values_to_be_unique")
 
 
-def failures(measures: pd.DataFrame, data_docs: Path | None) -> dict[str, list[int]]:
-    """For each check, the positions of the rows that fail its expectation."""
-    tested = list(dict.fromkeys(name for check in CHECKS for name in (check.measure, check.limit) if name))
-    # A measure that does not apply meets any limit, as no limit is negative.
-    frame = measures[tested].fillna(0.0)
+def failures(suites: Sequence[Suite], data_docs: Path | None) -> Answers:
+    """The expectations that failed or could not run. With `data_docs`, their pages are built there too."""
     with _ONE_AT_A_TIME:
         context = gx.get_context(
             mode="ephemeral",
@@ -35,54 +39,102 @@ def failures(measures: pd.DataFrame, data_docs: Path | None) -> dict[str, list[i
                 analytics_enabled=False,
             ),
         )
-        asset = context.data_sources.add_pandas("tailwatch").add_dataframe_asset(NAME)
-        whole = asset.add_batch_definition_whole_dataframe("all series")
-        suite = gx.ExpectationSuite(NAME, expectations=[_expectation(check) for check in CHECKS])
-        outcome = whole.get_batch({"dataframe": frame}).validate(
-            suite,
-            result_format={
-                "result_format": "COMPLETE",
-                "return_unexpected_index_query": False,
-                "partial_unexpected_count": 0,
-            },
-        )
-        if data_docs is not None:
-            # Data Docs put cell values into the page as they are.
-            named = frame.assign(
-                series=measures["series"].map(html.escape), date=measures["date"].astype(str)
+        source = context.data_sources.add_pandas("tailwatch")
+        answers = {}
+        for suite in suites:
+            whole = source.add_dataframe_asset(suite.name).add_batch_definition_whole_dataframe("all rows")
+            built, unusable = _build(suite)
+            outcome = whole.get_batch({"dataframe": _tested_columns(suite)}).validate(
+                built, result_format=_EVERY_ROW | {"partial_unexpected_count": 0}
             )
-            _build_docs(context, whole, suite, named, data_docs)
+            answers[suite.name] = _unmet(outcome.results) | unusable
+            if data_docs is not None:
+                _record_for_docs(context, whole, built, suite)
+        if data_docs is not None:
+            _build_docs(context, data_docs)
+    return answers
 
-    failed = {}
-    for result in outcome.results:
+
+def _tested_columns(suite: Suite) -> pd.DataFrame:
+    keys = ("column", "column_A", "column_B")
+    tested = (each.arguments[key] for each in suite.expectations for key in keys if key in each.arguments)
+    return suite.rows[[name for name in dict.fromkeys(("date", *tested)) if name in suite.rows]]
+
+
+def _build(suite: Suite) -> tuple[Any, dict[str, Unmet]]:
+    built, unusable = [], {}
+    for each in suite.expectations:
+        try:
+            built.append(_expectation(each))
+        except ValueError as error:
+            unusable[each.check] = Unmet(error=_in_a_line(error))
+    return gx.ExpectationSuite(suite.name, expectations=built), unusable
+
+
+@cache
+def _kinds() -> dict[str, Any]:
+    """Great Expectations' classes by their type, which is the class's name in snake case."""
+    classes = (getattr(gx.expectations, name) for name in dir(gx.expectations) if name.startswith("Expect"))
+    return {each.expectation_type: each for each in classes if getattr(each, "expectation_type", None)}
+
+
+def _expectation(wanted: Expectation) -> Any:
+    if (kind := _kinds().get(wanted.type)) is None:
+        raise ValueError(not_among("type", wanted.type, _kinds()))
+    day_by_day = issubclass(kind, ColumnMapExpectation) and wanted.type not in _LOOK_AHEAD
+    if wanted.own_blocking and (not day_by_day or "mostly" in wanted.arguments):
+        raise ValueError(
+            'it judges the whole history at once, so it cannot hold one price; set severity = "warning"'
+        )
+    about = {"description": wanted.description} if wanted.description else {}
+    return kind(**{**wanted.arguments, **about, "meta": {"check": wanted.check}})
+
+
+def _in_a_line(error: ValueError) -> str:
+    """pydantic's account of wrong arguments, without its heading and its codes."""
+    text = re.sub(r"^\d+ validation errors? for \w+\n| \(type=.*\)|__root__\n", "", str(error))
+    return "; ".join(re.sub(r"\n +", ": ", text).strip().splitlines())
+
+
+def _unmet(results: Sequence[Any]) -> dict[str, Unmet]:
+    unmet: dict[str, Unmet] = {}
+    for result in results:
         check = result.expectation_config.meta["check"]
-        # An expectation that raised has no list, and must not pass for one that found nothing.
-        if "unexpected_index_list" not in result.result:
-            raise RuntimeError(f"the check {check} did not run: {result.exception_info}")
-        failed[check] = result.result["unexpected_index_list"]
-    return failed
+        if result.success:
+            continue
+        # An expectation that raised has no result, and must not pass for one that found nothing.
+        if not result.result:
+            unmet[check] = Unmet(error=_raised(result.exception_info))
+        elif "unexpected_index_list" in result.result:
+            # Several expectations may make up one check.
+            earlier = unmet.get(check, Unmet())
+            rows = sorted({*earlier.rows, *result.result["unexpected_index_list"]})
+            unmet[check] = Unmet(rows, error=earlier.error)
+        else:
+            unmet[check] = Unmet(observed=str(result.result.get("observed_value"))[:200])
+    return unmet
 
 
-def _expectation(check: Check) -> Any:
-    about = {"description": f"{check.expects} ({check.name})", "meta": {"check": check.name}}
-    if check.limit is None:
-        return gx.expectations.ExpectColumnValuesToBeBetween(column=check.measure, max_value=0, **about)
-    return gx.expectations.ExpectColumnPairValuesAToBeGreaterThanB(
-        column_A=check.limit, column_B=check.measure, or_equal=True, ignore_row_if="neither", **about
-    )
+def _raised(info: dict[str, Any]) -> str:
+    """The message stands at the top, or under each metric that failed."""
+    places = [info] if "exception_message" in info else list(info.values())
+    return str(next((each["exception_message"] for each in places if each["exception_message"]), info))
 
 
-def _build_docs(context: Any, batch: Any, suite: Any, frame: pd.DataFrame, folder: Path) -> None:
+def _record_for_docs(context: Any, batch: Any, built: Any, suite: Suite) -> None:
     """Validate again, naming each failure by series and date, which is too slow to do on every run."""
-    definition = gx.ValidationDefinition(name=NAME, data=batch, suite=context.suites.add(suite))
-    context.validation_definitions.add(definition).run(
-        batch_parameters={"dataframe": frame},
-        result_format={
-            "result_format": "COMPLETE",
-            "unexpected_index_column_names": ["series", "date"],
-            "return_unexpected_index_query": False,
-        },
+    # Data Docs put cell values into the page as they are.
+    named = _tested_columns(suite).assign(
+        series=suite.rows["series"].map(html.escape), day=suite.rows["date"].astype(str)
     )
+    definition = gx.ValidationDefinition(name=suite.name, data=batch, suite=context.suites.add(built))
+    context.validation_definitions.add(definition).run(
+        batch_parameters={"dataframe": named},
+        result_format=_EVERY_ROW | {"unexpected_index_column_names": ["series", "day"]},
+    )
+
+
+def _build_docs(context: Any, folder: Path) -> None:
     site = {
         "class_name": "SiteBuilder",
         "show_how_to_buttons": False,
@@ -94,7 +146,7 @@ def _build_docs(context: Any, batch: Any, suite: Any, frame: pd.DataFrame, folde
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        context.add_data_docs_site(NAME, site)
+        context.add_data_docs_site("prices", site)
         context.build_data_docs()
     except OSError as error:
         raise UsageError(f"cannot write Data Docs to {folder}: {error.strerror}") from None

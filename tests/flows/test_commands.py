@@ -8,21 +8,17 @@ import sys
 from datetime import date, timedelta
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
 from rich.console import Console
 
 from flows.cli import output
 from riskcore import DEFAULT_MODELS, MODELS
+from tests.flows.asking import ask
 from tests.project import TWO_SERIES, Project, tailwatch
 from tests.tasks.ingest.sources.publishers import Publishers
 
 HOSTILE = "<script>&\"'[red] | *x*"
-
-
-def ask(api, path, **body):
-    return httpx.post(f"{api}/{path}", json=body).raise_for_status().json()
 
 
 @pytest.fixture(scope="module")

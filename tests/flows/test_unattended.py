@@ -2,12 +2,13 @@
 
 import configparser
 import os
+import re
 import shlex
 import signal
 import socket
 import subprocess
 import sys
-import time
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,26 +16,12 @@ import httpx
 import pytest
 from pandas.testing import assert_frame_equal
 
+from tests.flows.asking import ask, until
 from tests.project import TWO_SERIES, Project
 
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 DEPLOYED = {("daily", "end-of-day"), ("backfill", "backfill"), ("refit", "refit")}
 SMALL = TWO_SERIES.replace('["hs", "garch-normal"]', '["hs"]') + "[report]\ndaily = false\n"
-
-
-def until(condition, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.3)
-    return result
-
-
-def ask(api, path, **body):
-    try:
-        return httpx.post(f"{api}/{path}", json=body, timeout=30).raise_for_status().json()
-    except (httpx.ConnectError, httpx.ReadTimeout):
-        return None
 
 
 def deployments(api):
@@ -73,8 +60,41 @@ def evening_schedule(deployment):
     return schedule["schedule"]["cron"], schedule["schedule"]["timezone"]
 
 
+def failures_told(receiver):
+    return [body["text"] for body in receiver.received if body["event"] == "run_failed"]
+
+
+def assert_a_run_without_any_file_fails(api, deployment, folder, receiver):
+    empty = Project(folder / "empty", SMALL)
+    for name in "AB":
+        (empty.folder / f"{name}.csv").unlink()
+    assert state_after_running(api, deployment, config=str(empty.path), as_of="2021-06-30") == "FAILED"
+    [text] = failures_told(receiver)
+    assert "nothing succeeded (A failed, B failed)" in text
+
+
+def assert_a_killed_run_is_told(api, deployment, project, receiver):
+    """The run is killed while it waits for a reply that never comes, so it cannot say anything itself."""
+    receiver.received.clear()
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        stuck = Project(
+            project.folder / "stuck", f'series.X.source = "fred:X"\nsources.base_url.fred = "{address}"'
+        )
+        holder = stuck.folder / "risk.duckdb.holder"
+
+        def kill_it():
+            card = until(lambda: holder.exists() and holder.read_text())
+            os.kill(int(re.search(r"process (\d+)", card)[1]), signal.SIGKILL)
+
+        threading.Thread(target=kill_it, daemon=True).start()
+        assert state_after_running(api, deployment, config=str(stuck.path)) == "CRASHED"
+    [text] = until(lambda: failures_told(receiver), 120)
+    assert text.startswith("The daily run crashed")
+
+
 @pytest.mark.skipif(os.name == "nt", reason="stops its processes by POSIX signals")
-def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_starts(tmp_path):
+def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_starts(tmp_path, receiver):
     project = Project(tmp_path, SMALL)
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -84,6 +104,7 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
     environment = os.environ | {
         "PREFECT_HOME": str(tmp_path / "prefect"),
         "TAILWATCH_CONFIG": str(project.path),
+        "TAILWATCH_WEBHOOK": f"http://127.0.0.1:{receiver.server_port}",
     }
     serve = [sys.executable, "-m", "flows.cli", "serve", "--port", str(port)]
     with started(serve, environment, tmp_path) as serving:
@@ -96,6 +117,8 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
             state_after_running(api, served["backfill", "backfill"], start="2021-06-01", end="2021-06-29")
             == "COMPLETED"
         )
+
+        assert_a_run_without_any_file_fails(api, served["daily", "end-of-day"], tmp_path, receiver)
 
         # The same names again, now from prefect.yaml, for the worker as its systemd unit starts it.
         environment["PREFECT_API_URL"] = api
@@ -121,6 +144,7 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
             assert (
                 state_after_running(api, deployed["daily", "end-of-day"], as_of="2021-06-30") == "COMPLETED"
             )
+            assert_a_killed_run_is_told(api, deployed["daily", "end-of-day"], project, receiver)
 
         serving.send_signal(signal.SIGCONT)
         serving.send_signal(signal.SIGTERM)

@@ -64,7 +64,7 @@ def modules_with_kernels():
             yield ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("name", modules_with_kernels())
+@pytest.mark.parametrize("name", list(modules_with_kernels()))
 def test_every_kernel_that_a_module_can_call_is_among_its_sources(name):
     module = importlib.import_module(name)
     callable_from_it = {

@@ -1,16 +1,22 @@
 """Online sources. Each provider's module has one function, `fetch`."""
 
+import logging
+import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from tasks.config.origin import SourceSettings
-from tasks.errors import FileError, SourceError
+from tasks.errors import FileError, SourceError, TryAgain
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources import eia, fred, socrata, suameca, yahoo
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.secrets import redact
+from tasks.ingest.sources.transport import PassingError
+from tasks.run.problems import DETAIL
+
+log = logging.getLogger(__name__)
 
 _FETCHERS: dict[str, Callable[[Call], Batch]] = {
     "datos.gov.co": socrata.fetch,
@@ -21,24 +27,51 @@ _FETCHERS: dict[str, Callable[[Call], Batch]] = {
 }
 
 
-def load_source(
-    sources: list[str], settings: SourceSettings, base: Path, since: date | None, now: datetime
-) -> Batch:
-    """The quotes of the first of `sources` that gives a usable answer."""
-    now = now.astimezone()
-    start = since and date(since.year, since.month, since.day)
-    start = start and min(start, now.date()) - timedelta(days=settings.overlap_days)
-    bundle = base / Path(settings.ca_bundle).expanduser() if settings.ca_bundle else None
-    faults: list[str] = []
-    for source in sources:
-        provider, _, series = source.partition(":")
-        try:
-            batch = _FETCHERS[provider](Call(provider, series, start, now, settings, bundle))
-        except FileError as error:
-            faults.append(redact(f"{source} sent a reply that cannot be read: {error}"))
-        except SourceError as error:
-            faults.append(redact(f"{source} failed: {error}"))
-        else:
-            notes = [f"Used the fallback {source} because {fault}." for fault in faults]
-            return replace(batch, notes=tuple(map(redact, (*notes, *batch.notes))))
-    raise SourceError("; and the fallback ".join(faults))
+class Fetch:
+    """The tries at one series' quotes: each of `sources` in turn, until one gives a usable answer."""
+
+    def __init__(
+        self, sources: list[str], settings: SourceSettings, base: Path, since: date | None, now: datetime
+    ) -> None:
+        now = now.astimezone()
+        start = since and date(since.year, since.month, since.day)
+        start = start and min(start, now.date()) - timedelta(days=settings.overlap_days)
+        bundle = base / Path(settings.ca_bundle).expanduser() if settings.ca_bundle else None
+        self._calls = [Call(*source.partition(":")[::2], start, now, settings, bundle) for source in sources]
+        self._settings = settings
+        self._faults: list[str] = []
+        self._tries = 0
+
+    def attempt(self) -> Batch:
+        """Raises `TryAgain` if the caller should wait and call again, or `SourceError` once all failed."""
+        for call in self._calls[len(self._faults) :]:
+            source = f"{call.provider}:{call.series}"
+            self._tries += 1
+            try:
+                batch = _FETCHERS[call.provider](call)
+            except PassingError as error:
+                fault = f"{source} failed: {self._unless_worth_retrying(source, error)}"
+            except FileError as error:
+                fault = f"{source} sent a reply that cannot be read: {error}"
+            except SourceError as error:
+                fault = f"{source} failed: {error}"
+            except Exception as error:
+                # Its traceback may show an address that holds a key, so it must not travel on as it is.
+                log.error("%s", redact(traceback.format_exc()), extra=DETAIL)
+                fault = f"{source} failed: unexpected {type(error).__name__}: {error}"
+            else:
+                notes = [f"Used the fallback {source} because {fault}." for fault in self._faults]
+                return replace(batch, notes=tuple(map(redact, (*notes, *batch.notes))))
+            self._faults.append(redact(fault))
+            self._tries = 0
+        raise SourceError("; and the fallback ".join(self._faults))
+
+    def _unless_worth_retrying(self, source: str, error: PassingError) -> str:
+        """Why this source is given up."""
+        settings, tries = self._settings, self._tries
+        if error.wait > settings.max_wait_seconds:
+            return f"{error}; it asks for a wait of {error.wait:.0f} s, above sources.max_wait_seconds"
+        if tries > settings.retries:
+            return f"{error} (tried {'once' if tries == 1 else f'{tries} times'})"
+        backoff = min(settings.backoff_seconds * 2 ** (tries - 1), settings.max_wait_seconds)
+        raise TryAgain(redact(f"{source}: {error}"), max(error.wait, backoff)) from None

@@ -1,10 +1,10 @@
-"""HTTP with time-outs, retries and a size limit. A reply is data or an error, whatever its status."""
+"""HTTP with time-outs and a size limit. A reply is data or an error, whatever its status."""
 
 import json
 import re
 import ssl
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
@@ -12,9 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import httpx
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
-from tasks.config.origin import SourceSettings
 from tasks.errors import SourceError
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.secrets import guard_logs, redact
@@ -47,26 +45,7 @@ def get(call: Call, url: str, params: Mapping[str, Any], headers: Mapping[str, s
     except (ValueError, ImportError, httpx.InvalidURL):
         raise SourceError("the proxy or the token set in the environment cannot be used") from None
     with client:
-        return with_retries(
-            call.settings, lambda: _get_once(client, url, params, call.settings.timeout_seconds)
-        )
-
-
-def with_retries(settings: SourceSettings, attempt: Callable[[], bytes]) -> bytes:
-    def wait(state: RetryCallState) -> float:
-        error = state.outcome and state.outcome.exception()
-        asked = error.wait if isinstance(error, PassingError) else 0.0
-        if asked > settings.max_wait_seconds:
-            raise SourceError(f"{error}; it asks for a wait of {asked:.0f} s, above sources.max_wait_seconds")
-        backoff = settings.backoff_seconds * 2 ** (state.attempt_number - 1)
-        return max(asked, min(backoff, settings.max_wait_seconds))
-
-    tries = settings.retries + 1
-    passing = retry_if_exception_type(PassingError)
-    try:
-        return Retrying(stop=stop_after_attempt(tries), wait=wait, retry=passing, reraise=True)(attempt)
-    except PassingError as error:
-        raise SourceError(f"{error} (tried {'once' if tries == 1 else f'{tries} times'})") from None
+        return _get_once(client, url, params, call.settings.timeout_seconds)
 
 
 def trust(bundle: Path | None) -> ssl.SSLContext:

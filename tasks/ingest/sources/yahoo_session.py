@@ -62,7 +62,7 @@ def get_as_browser(call: Call, url: str, params: dict[str, Any]) -> bytes:
         browser = _browser(call.base_url, call.is_local)
         browser.call, browser.chart_url = call, url
         browser.verify = _with_usual_authorities(call.ca_bundle, Path(folder)) if call.ca_bundle else True
-        return transport.with_retries(call.settings, lambda: _get_once(browser, url, params))
+        return _get_once(browser, url, params)
 
 
 def _with_usual_authorities(bundle: Path, folder: Path) -> Any:

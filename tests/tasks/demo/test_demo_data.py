@@ -25,7 +25,11 @@ def contents(folder):
 def demo(tmp_path_factory):
     quotes = read(write_demo(tmp_path_factory.mktemp("demo") / "new", TODAY))
     results = validate(quotes, TODAY, TODAY)
-    return quotes, results, {n: daily_returns(quotes[n].config, results[n]).set_index("date") for n in quotes}
+    return (
+        quotes,
+        results,
+        {n: daily_returns(quotes[n].config, results[n].prices).set_index("date") for n in quotes},
+    )
 
 
 def test_five_labelled_series_end_the_day_before(demo):

@@ -69,5 +69,5 @@ def test_trm_calendar_is_the_days_on_which_a_rate_was_set(real_data):
 
 def test_nothing_heavy_is_imported():
     heavy = "{'great_expectations', 'numba', 'prefect'} & set(sys.modules)"
-    code = f"import sys, tasks.market.calendars, tasks.returns.log_returns, tasks.validate.records; assert not {heavy}"
+    code = f"import sys, tasks.returns.log_returns, tasks.validate; assert not {heavy}"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,9 +1,6 @@
 """The webhook, against a receiver on loopback."""
 
-import json
 import logging
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from unittest import mock
 
 import pytest
@@ -14,26 +11,6 @@ TOKEN = "s3cret-token"
 BOOK = (
     '[portfolios.book]\npositions = { A = 100 }\nlimit = { measure = "var", level = 0.025, amount = 400 }\n'
 )
-
-
-@pytest.fixture
-def receiver():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.answer == 200:
-                server.received.append(body)
-            self.send_response(server.answer)
-            self.end_headers()
-
-        def log_message(self, *_):
-            """Quiet."""
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.answer = [], 200
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -105,7 +82,10 @@ def test_a_receiver_that_is_down_fails_nothing_and_is_told_later_and_its_address
 
 
 def test_a_failed_run_is_told_and_recorded(watched, receiver):
-    with mock.patch("flows.stages.backtest", side_effect=RuntimeError("broken")), pytest.raises(RuntimeError):
+    with (
+        mock.patch("tasks.backtest.stage.backtest", side_effect=RuntimeError("broken")),
+        pytest.raises(RuntimeError),
+    ):
         watched.run()
     assert receiver.received == [{"event": "run_failed", "text": "The daily run failed: broken"}]
     watched.run()

@@ -45,7 +45,7 @@ def test_the_first_return_of_a_month_is_a_roll():
 def test_gaps(keys, later, excluded):
     quotes = quoted([100, 101], dates=["2024-03-27", later], **keys)
     result = checked(quotes)
-    assert daily_returns(quotes.config, result)["excluded"][1] == excluded
+    assert daily_returns(quotes.config, result.prices)["excluded"][1] == excluded
     assert [finding.check for finding in result.findings] == ["gap"] * bool(excluded)
 
 
@@ -77,7 +77,7 @@ def test_a_rate_in_force_is_stored_by_the_day_it_was_traded(rates, calendar, wee
     in_force = in_force[in_force.index.day_of_week < (5 if weekdays_only else 7)]
     quotes = quoted(in_force, dates=in_force.index, dated="in-force", calendar=calendar)
     result = checked(quotes)
-    frame = daily_returns(quotes.config, result)
+    frame = daily_returns(quotes.config, result.prices)
     assert dict(zip(frame["date"], frame["price"], strict=True)) == traded.to_dict()
     assert frame["excluded"].isna().all() and not result.findings
 

@@ -60,8 +60,8 @@ def copy(filled, tmp_path):
 
 
 def with_migration(monkeypatch, folder, sql):
-    (folder / "002_next.sql").write_text(sql)
-    scripts = [*formats.migrations(), folder / "002_next.sql"]
+    (folder / "999_next.sql").write_text(sql)
+    scripts = [*formats.migrations(), folder / "999_next.sql"]
     for module in (formats, schema):
         monkeypatch.setattr(module, "migrations", lambda: scripts)
 
@@ -117,14 +117,14 @@ def test_a_migration_is_preceded_by_a_backup_and_keeps_the_chain_whole(copy, mon
     before, original = copy.forecasts(), copy.config.database.read_bytes()
     with_migration(monkeypatch, copy.folder, "ALTER TABLE tw_ledger.forecasts ADD COLUMN remark VARCHAR;")
     copy.run()
-    assert (copy.folder / "risk.duckdb.format-1.bak").read_bytes() == original
-    assert copy.value("SELECT max(format_version) FROM tw_ledger.migrations") == 2
+    assert (copy.folder / "risk.duckdb.format-2.bak").read_bytes() == original
+    assert copy.value("SELECT max(format_version) FROM tw_ledger.migrations") == 3
     assert_frame_equal(copy.forecasts(), before)
     assert copy.cli("audit", "verify").status == 0
 
     monkeypatch.undo()
     newer = copy.config.database.read_bytes()
-    with pytest.raises(TailwatchError, match="format 2, from a newer release"):
+    with pytest.raises(TailwatchError, match="format 3, from a newer release"):
         copy.run()
     assert copy.config.database.read_bytes() == newer
     assert "newer release" in copy.cli("status").err

@@ -11,8 +11,6 @@ from tasks.ingest import load_quotes
 from tasks.market.quotes import Decision, Quotes
 from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
-from tasks.validate.measures import measure
-from tasks.validate.records import Checked
 
 TODAY = date(2026, 12, 18)
 
@@ -36,12 +34,11 @@ def checked(quotes, as_of=None, today=TODAY):
 
 
 def prices_of(quotes, as_of=TODAY):
-    """The `prices` of `checked`, without the suite's fixed cost."""
-    return measure(quotes, as_of, TODAY)[0]
+    return checked(quotes, as_of).prices
 
 
 def returns_of(quotes):
-    return daily_returns(quotes.config, Checked((), prices_of(quotes)))
+    return daily_returns(quotes.config, prices_of(quotes))
 
 
 def found(result, check):

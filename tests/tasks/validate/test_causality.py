@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tasks.market.quotes import Decision
 from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
-from tasks.validate.records import PRICE_CHECKS, Checked
+from tasks.validate.records import PRICE_CHECKS
 from tests.tasks.validate.quoting import TODAY, prices_of, quoted
 
 KEYS = st.fixed_dictionaries(
@@ -61,16 +61,17 @@ def bits(frame):
 def test_every_prefix_gives_a_prefix(seed, keys, kind):
     quotes = faulty(seed, keys | kind)
     whole = prices_of(quotes)
-    all_days = daily_returns(quotes.config, Checked((), whole))
+    all_days = daily_returns(quotes.config, whole)
     assert whole["date"].is_monotonic_increasing and whole["date"].is_unique
 
     def assert_prefix(prices, known):
         assert bits(prices) == bits(whole[known])
-        days = daily_returns(quotes.config, Checked((), prices))
+        days = daily_returns(quotes.config, prices)
         assert bits(days) == bits(all_days[: len(days)])
 
-    for rows, unseen in enumerate(quotes.frame["date"]):
-        assert_prefix(prices_of(replace(quotes, frame=quotes.frame[:rows])), whole["quote_date"] < unseen)
+    cuts = {str(rows): replace(quotes, frame=quotes.frame[:rows]) for rows in range(len(quotes.frame))}
+    for cut, unseen in zip(validate(cuts, TODAY, TODAY).values(), quotes.frame["date"], strict=True):
+        assert_prefix(cut.prices, whole["quote_date"] < unseen)
     as_of = date(2024, 1, 1 + seed % 12)
     assert_prefix(prices_of(quotes, as_of), whole["date"].dt.date <= as_of)
 
@@ -97,7 +98,7 @@ def test_returns_do_not_depend_on_where_the_history_starts():
     for keys in ({"calendar": "trm", "dated": "in-force"}, {"kind": "yield", "maturity": 10}):
         quotes = quoted(walk, **keys)
         cuts = {str(first): replace(quotes, frame=quotes.frame[first:]) for first in range(0, 50, 7)}
-        frames = [daily_returns(quotes.config, each) for each in validate(cuts, TODAY, TODAY).values()]
+        frames = [daily_returns(quotes.config, each.prices) for each in validate(cuts, TODAY, TODAY).values()]
         whole, *later = (frame.drop(columns="price").set_index("date")[1:] for frame in frames)
         for frame in later:
             pd.testing.assert_frame_equal(frame, whole[-len(frame) :], check_exact=True)

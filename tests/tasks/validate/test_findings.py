@@ -1,6 +1,7 @@
 """The checks that warn, and the suite that runs them."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 import pytest
 
 from tasks.errors import UsageError
-from tasks.validate import suite, validate
+from tasks.validate import rounds, validate
+from tasks.validate.checks import QUOTE_CHECKS
 from tests.tasks.validate.quoting import TODAY, checked, found, quoted, returns_of, settled
 
 CALM = [100.0 + day % 2 for day in range(30)]
@@ -108,11 +110,8 @@ def test_more_failures_than_great_expectations_lists_are_all_found():
 
 
 def test_an_expectation_that_cannot_run_is_an_error(monkeypatch):
-    broken = suite.gx.expectations.ExpectColumnValuesToBeBetween(
-        column="absent", max_value=0, meta={"check": "x"}
-    )
-    monkeypatch.setattr(suite, "CHECKS", suite.CHECKS[:1])
-    monkeypatch.setattr(suite, "_expectation", lambda check: broken)
+    absent = ("expect_column_values_to_be_between", {"column": "absent", "max_value": 0})
+    monkeypatch.setitem(rounds._ROUNDS, "quotes", [replace(QUOTE_CHECKS[0], rules=(absent,))])
     with pytest.raises(RuntimeError, match="did not run"):
         checked(quoted(CALM))
 
@@ -128,7 +127,7 @@ def test_data_docs_name_the_failing_rows_and_are_rebuilt_in_place(tmp_path, capf
     (tmp_path / "notes.html").write_text("mine")
     for name in ("EARLIER", "<b>FUEL</b> US$ {{"):
         validate({name: quoted([100, 101, -3])}, date(2024, 2, 7), TODAY, tmp_path)
-    (page,) = (tmp_path / "validations").rglob("*.html")
+    (page,) = (tmp_path / "validations" / "quotes").rglob("*.html")
     text = page.read_text(encoding="utf-8")
     assert "FUEL" in text and "2024-02-07" in text and "Prices are finite and above zero" in text
     assert "<b>FUEL" not in text

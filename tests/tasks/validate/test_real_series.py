@@ -44,7 +44,9 @@ def results(quotes):
 
 @pytest.fixture(scope="module")
 def days(quotes, results):
-    return {name: daily_returns(quotes[name].config, results[name]).set_index("date") for name in quotes}
+    return {
+        name: daily_returns(quotes[name].config, results[name].prices).set_index("date") for name in quotes
+    }
 
 
 @pytest.mark.parametrize("other", ["trm iqy", "trm suameca"])

@@ -1,0 +1,103 @@
+"""Revisions of the methods: each family of models, `official`, and the rules for returns.
+
+Whoever changes a method's figures adds a revision to `HISTORY`; a test fails until they do. Each forecast
+stores the revisions that made it, as a text such as `historical 1, returns 2`.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from riskcore.models.registry import FAMILIES, family_of
+from riskcore.portfolio.registry import JOINT_FAMILIES, JOINT_MODELS
+from tasks.config.forecast import OFFICIAL, Settings
+
+# The rules that turn quotes and positions into the returns that models are given.
+RETURNS = "returns"
+METHODS = (
+    *(family.module for family in FAMILIES),
+    *dict.fromkeys(f"joint_{module}" for module in JOINT_FAMILIES.values()),
+    *(OFFICIAL, RETURNS),
+)
+
+
+@dataclass(frozen=True)
+class Revision:
+    """`change` is a sentence for the user. If it `corrects` a fault, earlier forecasts are outdated.
+
+    The rules for returns outdate only the forecasts whose returns they change, which a fingerprint shows.
+    """
+
+    change: str
+    corrects: bool
+
+
+# Each method's revisions after its first, oldest first. Add to the end, and never remove one.
+HISTORY: dict[str, tuple[Revision, ...]] = {}
+
+
+def revision_of(method: str) -> int:
+    return 1 + len(HISTORY.get(method, ()))
+
+
+def method_of(model: str, *, in_portfolio: bool) -> str:
+    if model == OFFICIAL:
+        return OFFICIAL
+    joint = in_portfolio and model in JOINT_MODELS
+    return f"joint_{JOINT_FAMILIES[model]}" if joint else family_of(model).module
+
+
+def methods_behind(model: str, settings: Settings, *, in_portfolio: bool) -> list[str]:
+    """Those on which a model's figures rest, besides the rules for returns."""
+    if model != OFFICIAL:
+        models: tuple[str, ...] = (model,)
+    else:
+        models = (settings.pinned,) if settings.pinned else (OFFICIAL, *settings.members)
+    return list(dict.fromkeys(method_of(each, in_portfolio=in_portfolio) for each in models))
+
+
+def as_text(methods: Iterable[str]) -> str:
+    """Today's revisions of those methods, as they are stored."""
+    return ", ".join(f"{method} {revision_of(method)}" for method in methods)
+
+
+def from_text(stored: str | None) -> dict[str, int]:
+    """A method that is not named was at its first revision, as all are in format 1."""
+    pairs = (each.rpartition(" ") for each in stored.split(", ")) if stored else ()
+    return {method: int(number) for method, _, number in pairs}
+
+
+def revised_since(stored: str | None, methods: Iterable[str]) -> list[str]:
+    """Those of the methods that are no longer at the stored revision."""
+    then = from_text(stored)
+    return [method for method in methods if then.get(method, 1) != revision_of(method)]
+
+
+def corrected_since(stored: str | None, methods: Iterable[str]) -> bool:
+    then = from_text(stored)
+    return any(each.corrects for method in methods for each in _since(then, method).values())
+
+
+def changes_since(stored: str | None, methods: Iterable[str]) -> list[str]:
+    """What a user is told after an upgrade."""
+    then, notes = from_text(stored), []
+    for method in methods:
+        name = {RETURNS: "The rules for returns", OFFICIAL: "The model official"}.get(
+            method, f"The {method} models"
+        )
+        for number, revision in _since(then, method).items():
+            effect = (
+                "This corrects a fault, so the forecasts that it affects are now outdated"
+                if revision.corrects
+                else "This is an improvement, so stored forecasts stay as they are"
+            )
+            notes.append(f"{name}, revision {number}: {revision.change} {effect}.")
+    if notes:
+        notes.append(
+            "To write them again by the new methods, run `tailwatch backfill --restate` over their dates."
+        )
+    return notes
+
+
+def _since(then: Mapping[str, int], method: str) -> dict[int, Revision]:
+    numbered = enumerate(HISTORY.get(method, ()), start=2)
+    return {number: revision for number, revision in numbered if number > then.get(method, 1)}

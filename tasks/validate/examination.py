@@ -1,0 +1,144 @@
+"""One series on its way through the rounds: what to ask of it, and what follows from the answers."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from tasks.errors import TailwatchError
+from tasks.market.quotes import Quotes
+from tasks.returns.log_returns import daily_returns
+from tasks.validate import records
+from tasks.validate.checks import MOVE_CHECKS, QUOTE_CHECKS
+from tasks.validate.expectations import Expectation, Unmet, own_expectations
+from tasks.validate.holds import Holds, decisions_by_day, hold, jump_check
+from tasks.validate.measures import measure_moves, usable_prices
+from tasks.validate.quote_columns import quote_columns
+from tasks.validate.records import Checked, Finding
+from tasks.validate.trading_days import place
+from tasks.validate.wording import Failure, own_message
+
+
+@dataclass(frozen=True)
+class Questions:
+    """`rows` are for the built-in checks, and begin with one for each trading day.
+
+    `own_rows` are for the user's expectations `own`. Their column `day` is that trading day's position.
+    """
+
+    rows: pd.DataFrame
+    own: Sequence[Expectation]
+    own_rows: pd.DataFrame
+
+
+class Examination:
+    """No price is held and nothing is found until `take` has been told that an expectation failed."""
+
+    def __init__(self, name: str, quotes: Quotes, as_of: date, today: date) -> None:
+        self._name, self._config, self._as_of, self._today = name, quotes.config, as_of, today
+        self._placed = place(quotes.config, quotes.frame)
+        self._last_day = np.datetime64(min(as_of, today))
+        due = self._placed["date"] <= self._last_day
+        self._traded = self._placed[due & self._placed["open"]].reset_index(drop=True)
+        self._decisions = decisions_by_day(self._traded, quotes.decisions)
+        self._unmet: dict[str, Mapping[str, Unmet]] = {}
+        # By day: the check that holds a quote outright, the suite's word on a jump where `hold` had assumed
+        # otherwise, and the user's check that holds a price for its return.
+        self._refused: dict[int, str] = {}
+        self._rulings: dict[int, bool] = {}
+        self._refused_returns: dict[int, str] = {}
+        self._holds: Holds
+        self.asked: dict[str, Questions] = {}
+        self.settled = False
+
+    def questions(self, round_: str) -> Questions:
+        self.asked[round_] = self._of_quotes() if round_ == "quotes" else self._of_moves()
+        return self.asked[round_]
+
+    def take(self, round_: str, unmet: Mapping[str, Unmet]) -> None:
+        for check, each in unmet.items():
+            if each.error:
+                raise TailwatchError(f"its expectation {check} cannot be run: {each.error}")
+        self._unmet[round_] = unmet
+        if round_ == "quotes":
+            self._refused = (
+                self._blocked(round_)
+                | self._unless_accepted(records.DUPLICATE, self._failed(round_, records.DUPLICATE))
+                | dict.fromkeys(self._failed(round_, records.IMPOSSIBLE), records.IMPOSSIBLE)
+            )
+            return
+        failed = np.zeros(len(self._traded), dtype=bool)
+        failed[self._failed(round_, jump_check(self._config))] = True
+        disputed = np.flatnonzero((failed != self._holds.jumps) & ~self._holds.real).tolist()
+        rulings = {day: bool(failed[day]) for day in disputed} | self._rulings
+        refused_returns = self._blocked(round_)
+        self.settled = (rulings, refused_returns) == (self._rulings, self._refused_returns)
+        self._rulings, self._refused_returns = rulings, refused_returns
+
+    def checked(self) -> Checked:
+        findings = sorted((*self._built_in_findings(), *self._own_findings()), key=lambda each: each.date)
+        return Checked(tuple(findings), usable_prices(self._config, self._traded, self._holds))
+
+    def _of_quotes(self) -> Questions:
+        rows = quote_columns(self._config, self._placed, self._traded, self._last_day, self._today)
+        prices = self._traded[["date"]].assign(price=self._traded["quote"] * self._config.scale)
+        return Questions(rows, own_expectations(self._config, "price"), prices.assign(day=prices.index))
+
+    def _of_moves(self) -> Questions:
+        holds = hold(self._config, self._traded, self._refused, self._rulings, self._decisions)
+        own, returns = own_expectations(self._config, "log_return"), pd.DataFrame()
+        if own:
+            # Taken before any price is held for its return, so that one real fall cannot hold all later days.
+            days = daily_returns(self._config, usable_prices(self._config, self._traded, holds))
+            days["day"] = np.searchsorted(self._traded["date"], days["date"])
+            real = days["log_return"].notna() & days["excluded"].isin([None, "gap"])
+            returns = days.loc[real, ["date", "log_return", "day"]].reset_index(drop=True)
+        held = holds.held.copy()
+        for day, check in self._refused_returns.items():
+            held[day] = held[day] or check
+        self._holds = replace(holds, held=held)
+        first_quoted = self._placed["date"].to_numpy("datetime64[D]")[:1]
+        rows = measure_moves(self._config, self._traded, self._holds, first_quoted, self._last_day)
+        return Questions(rows, own, returns)
+
+    def _failed(self, round_: str, check: str) -> list[int]:
+        return list(self._unmet[round_].get(check, Unmet()).rows)
+
+    def _blocked(self, round_: str) -> dict[int, str]:
+        """The days that the user's blocking expectations hold."""
+        asked, blocked = self.asked[round_], dict[int, str]()
+        for each in asked.own:
+            if each.own_blocking and (rows := self._failed(round_, each.check)):
+                blocked |= self._unless_accepted(each.check, asked.own_rows["day"][rows].tolist())
+        return blocked
+
+    def _unless_accepted(self, check: str, days: list[int]) -> dict[int, str]:
+        return {day: check for day in days if not self._decisions.get(day, {}).get(check)}
+
+    def _built_in_findings(self) -> Iterator[Finding]:
+        for round_, checks in (("quotes", QUOTE_CHECKS), ("moves", MOVE_CHECKS)):
+            for check in checks:
+                failed = self._failed(round_, check.name)
+                for row in self.asked[round_].rows.take(failed).itertuples() if failed else ():
+                    severity, message = check.word(Failure(row, self._config, self._as_of))
+                    value = row.quote if check.names_quote and math.isfinite(row.quote) else None
+                    yield Finding(self._name, row.date.date(), check.name, severity, value, message)
+
+    def _own_findings(self) -> Iterator[Finding]:
+        for round_, asked in self.asked.items():
+            for each in asked.own:
+                if (unmet := self._unmet[round_].get(each.check)) is None:
+                    continue
+                if unmet.observed is not None:
+                    # Dated by the first price, so that it stays one finding as the history grows.
+                    first, message = self._traded["date"][0].date(), own_message(each, unmet.observed)
+                    yield Finding(self._name, first, each.check, "warning", None, message)
+                severity: records.Severity = "blocking" if each.own_blocking else "warning"
+                for row in asked.own_rows.take(list(unmet.rows)).itertuples():
+                    quote = float(self._traded["quote"][row.day])
+                    message = own_message(each, getattr(row, each.arguments["column"]))
+                    value = quote if math.isfinite(quote) else None
+                    yield Finding(self._name, row.date.date(), each.check, severity, value, message)

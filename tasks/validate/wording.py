@@ -1,0 +1,171 @@
+"""How a row that failed an expectation is put to the user, and how severe it is."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from tasks.config.series import SeriesConfig
+from tasks.validate import records
+from tasks.validate.expectations import Expectation
+from tasks.validate.records import Severity
+
+# A run of repeats or a hole of this many trading days stays a warning however old it is.
+LONG_DAYS = 5
+# With more than this share of its rows on closed days, a file or its calendar is wrong.
+CLOSED_SHARE = 0.05
+SLIGHT_REVISION = 0.001
+
+Wording = tuple[Severity, str]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A row of measures that failed an expectation, as a named tuple, and its setting."""
+
+    row: Any
+    config: SeriesConfig
+    as_of: date
+
+    def severity(self, *, lasting: bool = False) -> Severity:
+        """A warning while it is recent, or for good if it is `lasting`."""
+        recent = (self.as_of - self.row.date.date()).days <= self.config.quality.recent_days
+        return "warning" if recent or lasting else "info"
+
+
+def _days(count: float, kind: str = "trading day") -> str:
+    return f"{count:,.0f} {kind}{'' if count == 1 else 's'}"
+
+
+def _against_good(row: Any) -> str:
+    return f"{row.quote:.10g} follows {row.good_quote:.10g} of {row.good_date.date()}"
+
+
+def _factor(row: Any) -> str:
+    return f"{math.exp(row.move):,.1f} times {'larger' if row.quote > row.good_quote else 'smaller'}"
+
+
+def _held_with(row: Any) -> str:
+    return f"; the same goes for the next {_days(row.followers)}" if row.followers else ""
+
+
+def impossible(failure: Failure) -> Wording:
+    wanted = "a yield in percent" if failure.config.kind == "yield" else "a finite price above zero"
+    return "blocking", (
+        f"{failure.row.quote:.10g} is not {wanted}, so it has no return and is never used. "
+        "Correct it at the source, or reject it to close the finding"
+    )
+
+
+def duplicate(failure: Failure) -> Wording:
+    row = failure.row
+    return "blocking", (
+        f"the day is given twice, as {row.rival:.10g} and {row.quote:.10g}. "
+        f"Accept to use {row.quote:.10g}, or remove the wrong row"
+    )
+
+
+def unit_change(failure: Failure) -> Wording:
+    row = failure.row
+    return "blocking", (
+        f"{_against_good(row)}, {_factor(row)}{_held_with(row)}. Reject it if it is wrong. "
+        "Accept it if the unit changed: that one return is left out. "
+        f"If the market truly moved so, accept the day's {records.LARGE_MOVE} instead"
+    )
+
+
+def yield_jump(failure: Failure) -> Wording:
+    row = failure.row
+    return "blocking", (
+        f"{_against_good(row)}, a jump of {row.yield_move:.2f} points{_held_with(row)}. "
+        "Reject it if it is wrong, or accept it as a true move"
+    )
+
+
+def large_move(failure: Failure) -> Wording:
+    row = failure.row
+    size = f"a move of {row.move:.2f} points" if failure.config.kind == "yield" else _factor(row)
+    if row.move > row.blocking_limit:
+        # The day's change of unit raises the alarm; this finding is the way to deny it.
+        return "info", f"{_against_good(row)}, {size}. Accept only a true market move, which is then modelled"
+    return "warning", f"{_against_good(row)}, {size}. Reject it if it is wrong"
+
+
+def first_price(failure: Failure) -> Wording:
+    return "warning", (
+        f"the first quote, {failure.row.quote:.10g}, is far from the next two, which agree. "
+        "No return from it is modelled. Reject it if it is wrong, which also releases the second"
+    )
+
+
+def spike(failure: Failure) -> Wording:
+    row = failure.row
+    return "warning", (
+        f"{row.quote:.10g} is a move of {row.spike:.0f} standard deviations that the next price undoes. "
+        "Reject it if it is a bad print"
+    )
+
+
+def repeated(failure: Failure) -> Wording:
+    row = failure.row
+    long = row.repeats > failure.config.quality.repeat_days
+    severity = failure.severity(lasting=row.repeats >= LONG_DAYS) if long else "info"
+    return (
+        severity,
+        f"{row.quote:.10g} repeats the day before for {_days(row.repeats)}, with a return of zero",
+    )
+
+
+def revision(failure: Failure) -> Wording:
+    row = failure.row
+    severity: Severity = "info" if row.revision <= SLIGHT_REVISION else "warning"
+    return severity, f"revised from {row.previous:.12g} to {row.quote:.12g}"
+
+
+def gap(failure: Failure) -> Wording:
+    row = failure.row
+    return failure.severity(lasting=row.missing_days >= LONG_DAYS), (
+        f"no price for {_days(row.missing_days)} between {row.day_before.date()} and {row.date.date()}; "
+        "the return across the gap is not modelled or scored"
+    )
+
+
+def closed_day(failure: Failure) -> Wording:
+    row, calendar = failure.row, failure.config.calendar
+    why = f"the {calendar} calendar is closed" if calendar else "the series does not usually trade"
+    found = f"{row.quote:.10g} falls on a {row.date.day_name()} when {why}, and is not used"
+    if row.closed_share > CLOSED_SHARE:
+        return "warning", f"{found}; so do {row.closed_share:.0%} of the rows. Check the file and calendar"
+    return failure.severity(), found + (
+        "; if the market was open, list the day under open" if calendar else ""
+    )
+
+
+def future_date(failure: Failure) -> Wording:
+    row = failure.row
+    if row.foreseen:
+        return "info", f"{row.quote:.10g} is published ahead of its day, and is not used before it"
+    return "warning", (
+        f"{row.quote:.10g} is dated in the future and is not used; check the date, "
+        'or set dated = "in-force" if rates are dated by the day they apply'
+    )
+
+
+def stale(failure: Failure) -> Wording:
+    row = failure.row
+    if math.isinf(row.age):
+        return "warning", "the series has no usable price"
+    return "warning", f"the last usable price is of {row.date.date()}, {_days(row.age)} old"
+
+
+def own_message(expectation: Expectation, found: float | str) -> str:
+    """`found` is one day's figure, or the text of what was observed of the whole column."""
+    column = expectation.arguments["column"]
+    terms = ", ".join(f"{key} = {value}" for key, value in expectation.arguments.items() if key != "column")
+    wanted = f"your {expectation.type}" + (f" ({terms})" if terms else "")
+    if isinstance(found, str):
+        return f"the whole history of {column} fails {wanted}; {found} was observed"
+    advice = (
+        "Accept it to use the price, or reject it" if expectation.own_blocking else "Reject it if it is wrong"
+    )
+    return f"a {column} of {found:.10g} fails {wanted}. {advice}"

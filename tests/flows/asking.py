@@ -1,0 +1,20 @@
+"""Asking a Prefect server on loopback what it knows."""
+
+import time
+
+import httpx
+
+
+def until(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.3)
+    return result
+
+
+def ask(api, path, **body):
+    try:
+        return httpx.post(f"{api}/{path}", json=body, timeout=30).raise_for_status().json()
+    except (httpx.ConnectError, httpx.ReadTimeout):
+        return None
