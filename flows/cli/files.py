@@ -11,7 +11,7 @@ from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG
 from flows.cli.output import say, show_json, show_records
 from tasks.config import faults
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import UsageError
 
 Sheet = Annotated[str | None, Parameter(help="The workbook's sheet.")]

@@ -13,7 +13,7 @@ from riskcore.arrays import as_levels
 from riskcore.backtests import backtest
 from riskcore.errors import InvalidInput
 from tasks.config.document import not_among
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError, UsageError
 from tasks.ingest import Table, read_table
 

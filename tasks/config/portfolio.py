@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import PositiveFloat, model_validator
 
+from tasks.config.file_options import FileOptions
 from tasks.config.forecast import ForecastKeys
-from tasks.config.origin import FileOptions
 from tasks.config.section import Section
 
 

@@ -3,7 +3,7 @@
 import glob
 from pathlib import Path
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.batch import Batch, as_quotes
 from tasks.ingest.tables.prices import read_prices

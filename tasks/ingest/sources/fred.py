@@ -1,6 +1,6 @@
 """FRED's CSV download, which needs no key."""
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.transport import as_json, get, unexpected

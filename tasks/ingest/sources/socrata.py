@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import SourceError
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources.call import Call

@@ -4,7 +4,7 @@ import json
 import re
 from datetime import UTC, datetime, timedelta
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import SourceError
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources.call import Call

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
 from tasks.ingest.tables.dates.order import DayArray, Integers, refuse_intraday

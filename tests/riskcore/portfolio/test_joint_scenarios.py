@@ -7,7 +7,7 @@ from riskcore.models.base import Window
 from riskcore.portfolio.fitting import fit_portfolio
 from riskcore.portfolio.registry import load
 from riskcore.portfolio.scenarios import revalue
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.ingest import read_prices
 from tests.riskcore.portfolio.simulated_books import fitted, simulated_returns
 

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise, zip_longest
 from statistics import median
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
 from tasks.ingest.tables.dates.cells import MONTHS, SERIAL, DateParts, counted, date_parts, formatted

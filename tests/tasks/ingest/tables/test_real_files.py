@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tasks.config.origin import FileOptions, PriceOrigin, SourceSettings
+from tasks.config.file_options import FileOptions
+from tasks.config.origin import PriceOrigin, SourceSettings
 from tasks.errors import FileError
 from tasks.ingest import describe, load_quotes, read_prices, read_table
 

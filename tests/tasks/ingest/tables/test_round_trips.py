@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest import read_prices, read_table
 from tests.tasks.ingest.tables.test_workbooks import write_xls, write_xlsx

@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest import describe, read_prices, read_table
 

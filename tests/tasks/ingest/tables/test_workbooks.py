@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from tasks.config.origin import FileOptions
+from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest import read_prices, read_table
 from tasks.ingest.tables import limits
