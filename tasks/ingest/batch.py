@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+_COMPANIONS = ("split", "high", "low")
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -13,6 +15,9 @@ class Batch:
     `quotes` has `date` (datetime64, as the publisher dates it) and `value` (float64), sorted by date. A date
     with different values keeps a row for each, in the publisher's order. Zero, negative and infinite
     values are kept for the quality checks.
+
+    It also has three floats, NaN where there is none: `split` (new shares per old share, on every row of
+    that date), and the day's `high` and `low`, in the unit of `value`.
     """
 
     location: str
@@ -22,7 +27,11 @@ class Batch:
 
 
 def as_quotes(rows: pd.DataFrame) -> pd.DataFrame:
-    """Quotes from rows with `date`, `value` and, if a value is valid for several days, `until`."""
+    """Quotes from rows with `date`, `value` and, if a value is valid for several days, `until`.
+
+    The rows may have `split`, `high` and `low`, which describe the first of those days. Rows with the same
+    date and value are one quote; where they disagree on one of the three, it is NaN.
+    """
     days = rows["date"].to_numpy("datetime64[D]")
     lengths = (rows.get("until", rows["date"]).to_numpy("datetime64[D]") - days).astype(np.int64) + 1
     offsets = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
@@ -32,4 +41,13 @@ def as_quotes(rows: pd.DataFrame) -> pd.DataFrame:
             "value": np.repeat(rows["value"].to_numpy(np.float64), lengths),
         }
     )
-    return quotes.dropna().drop_duplicates().sort_values("date", kind="stable", ignore_index=True)
+    for name in _COMPANIONS:
+        given = rows[name].to_numpy(np.float64) if name in rows else np.full(len(rows), np.nan)
+        quotes[name] = np.where(offsets == 0, np.repeat(given, lengths), np.nan)
+    quotes = quotes.dropna(subset=["date", "value"])
+    repeated = quotes.duplicated(["date", "value"])
+    if repeated.any():
+        same = quotes.groupby(["date", "value"])[list(_COMPANIONS)]
+        least = same.transform("min")
+        quotes = quotes.assign(**least.where(least == same.transform("max")))
+    return quotes[~repeated].sort_values("date", kind="stable", ignore_index=True)

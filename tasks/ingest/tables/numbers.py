@@ -1,7 +1,7 @@
 """Numbers as people write them. The decimal mark is decided for a whole column, never cell by cell."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,11 +39,15 @@ _TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values as written (5% is 5.0), with NaN where one is missing."""
+    """A column's values as written (5% is 5.0), with NaN where one is missing.
+
+    `mark` is the decimal mark, or None if no cell has one, and `decimal` tells how it was decided.
+    """
 
     values: NDArray[np.float64]
     percent: bool
     decimal: str
+    mark: str | None = None
 
 
 def is_missing(cell: Cell) -> bool:
@@ -60,6 +64,10 @@ def is_number(cell: Cell) -> bool:
         return isinstance(cell, int | float) and cell == cell
     bare = _undress(cell)
     return bare is not None and any(form.fullmatch(bare) for form in _FORMS.values())
+
+
+def has_numbers(column: Column) -> bool:
+    return any(map(is_number, dict.fromkeys(column.cells)))
 
 
 def _undress(text: str) -> str | None:
@@ -79,6 +87,25 @@ def marks_shown(cells: Iterable[Cell]) -> set[str]:
             fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(bare)]
             marks.update(fitting if len(fitting) == 1 else ())
     return marks
+
+
+def readable_numbers(cells: Sequence[Cell], mark: str | None) -> NDArray[np.float64]:
+    """The cells that are finite numbers with this decimal mark, and NaN for the rest.
+
+    Without a mark, a cell counts only if it can be read in just one way.
+    """
+
+    def read(cell: Cell) -> float:
+        if isinstance(cell, int | float):
+            return cell
+        if not isinstance(cell, str) or not (bare := _undress(cell)):
+            return np.nan
+        marks = [each for each in mark or _FORMS if _FORMS[each].fullmatch(bare)]
+        readings = {float(bare.translate(_TO_PYTHON[each])) for each in marks}
+        return readings.pop() if len(readings) == 1 else np.nan
+
+    values = np.array(list(map(read, cells)), dtype=np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def read_numbers(
@@ -102,7 +129,8 @@ def read_numbers(
         return Numbers(values, _all_percent(column, values), "none needed: the cells are stored as numbers")
     mark, reason = _decimal_mark(column, texts, decimal, context)
     values[list(texts)] = list(map(float, "\n".join(texts.values()).translate(_TO_PYTHON[mark]).split("\n")))
-    return Numbers(values, _all_percent(column, values), f"{mark!r}, {reason}")
+    marked = decimal or any("." in bare or "," in bare for bare in texts.values())
+    return Numbers(values, _all_percent(column, values), f"{mark!r}, {reason}", mark if marked else None)
 
 
 def _not_a_number(column: Column, index: int) -> FileError:

@@ -4,12 +4,8 @@ from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
 from tasks.ingest.tables.grid import Column, as_text, listed
 from tasks.ingest.tables.layout import Layout, find_column
-from tasks.ingest.tables.numbers import is_number
+from tasks.ingest.tables.numbers import has_numbers
 from tasks.ingest.tables.vocabulary import fold
-
-
-def has_numbers(column: Column) -> bool:
-    return any(map(is_number, dict.fromkeys(column.cells)))
 
 
 def named(layout: Layout, wanted: str) -> list[Column]:
@@ -61,7 +57,7 @@ def _is_rival(column: Column, close: Column) -> bool:
 def _own_words(column: Column, other: Column) -> bool:
     """Whether a name says more than which detail of `other` the column holds."""
     name = fold(column.name)
-    if vocabulary.NOT_A_PRICE.fullmatch(name):
+    if vocabulary.NOT_A_PRICE.fullmatch(name) or vocabulary.SPLIT.search(name):
         return False
     words = set(name.split()) - set(fold(other.name).split())
     return any(

@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
+from tasks.ingest.tables.companions import is_companion
 from tasks.ingest.tables.dates.order import DayArray, Integers, refuse_intraday
 from tasks.ingest.tables.grid import Column, as_text, listed
 from tasks.ingest.tables.layout import Layout
 from tasks.ingest.tables.limits import MAX_VALIDITY_DAYS
-from tasks.ingest.tables.numbers import is_missing
-from tasks.ingest.tables.price_column import has_numbers, named, price_column
+from tasks.ingest.tables.numbers import has_numbers, is_missing
+from tasks.ingest.tables.price_column import named, price_column
+from tasks.ingest.tables.ranges import read_ranges
+from tasks.ingest.tables.splits import read_splits
 from tasks.ingest.tables.table import find_table, naming, read_bytes
 from tasks.ingest.tables.values import read_values
 from tasks.ingest.tables.vocabulary import fold
@@ -27,7 +30,9 @@ from tasks.ingest.tables.vocabulary import fold
 class PriceFile:
     """The rows of a file that have a value, sorted by date and, within a date, in file order.
 
-    `rows` has `date`, `until` (the last day on which the value is valid; usually `date`) and `value`.
+    `rows` has `date`, `until` (the last day on which the value is valid; usually `date`), `value`, and three
+    floats that are NaN where the file has none: `split` (new shares per old share, on the first date priced
+    in the new shares; never for an adjusted close), and `high` and `low`, in the unit of `value`.
     """
 
     rows: pd.DataFrame
@@ -78,9 +83,8 @@ def parse_prices(raw: bytes, options: FileOptions) -> PriceFile:
     refuse_intraday(layout.date, layout.dates, layout.clock, rows)
     if select:
         decisions["series"] = f"{', '.join(select)}: {len(rows)} of {len(days)} rows"
-    column, reason = price_column(layout, keys, wanted)
-    if len(rows) < len(days):
-        column = replace(column, cells=[column.cells[n] for n in rows], lines=[column.lines[n] for n in rows])
+    price, reason = price_column(layout, keys, wanted)
+    column = replace(price, cells=[price.cells[n] for n in rows], lines=[price.lines[n] for n in rows])
     numbers, doubts = read_values(layout, column, options.decimal, by_custom=True)
     present = ~np.isnan(numbers.values)
     if not present.any():
@@ -91,17 +95,26 @@ def parse_prices(raw: bytes, options: FileOptions) -> PriceFile:
     if not present.all():
         first = f"{column.unit} {column.lines[int(present.argmin())]}"
         decisions["rows without a value"] = f"{(~present).sum()}, the first on {first}"
-    rows = rows[present]
     until = layout.until.days if layout.until else days
-    _check_validity(layout.date, rows, (until - days).astype(np.int64))
+    _check_validity(layout.date, rows[present], (until - days).astype(np.int64))
+    order = np.argsort(days[rows[present]], kind="stable")
+    priced, values = rows[present][order], numbers.values[present][order]
+    beside = [each for each in layout.columns if each is price or each not in keys]
+    splits = read_splits(beside, price, rows, days, days[priced], numbers.mark)
+    ranges = read_ranges(beside, price, priced, values, numbers.mark)
     frame = pd.DataFrame(
         {
-            "date": days[rows].astype("datetime64[ns]"),
-            "until": until[rows].astype("datetime64[ns]"),
-            "value": numbers.values[present],
+            "date": days[priced].astype("datetime64[ns]"),
+            "until": until[priced].astype("datetime64[ns]"),
+            "value": values,
+            "split": splits.ratios,
+            "high": ranges.high,
+            "low": ranges.low,
         }
-    ).sort_values("date", kind="stable", ignore_index=True)
-    return PriceFile(frame, column.name, hashlib.sha256(raw).hexdigest(), decisions, (*layout.notes, *doubts))
+    )
+    decisions |= splits.decisions | ranges.decisions
+    notes = (*layout.notes, *doubts, *splits.notes)
+    return PriceFile(frame, column.name, hashlib.sha256(raw).hexdigest(), decisions, notes)
 
 
 def _check_validity(date: Column, rows: Integers, lengths: Integers) -> None:
@@ -120,6 +133,7 @@ def _series_keys(layout: Layout, days: DayArray) -> list[Column]:
         column
         for column in layout.columns
         if column is not layout.clock
+        and not is_companion(column)
         and (
             (vocabulary.SERIES_KEY.search(fold(column.name)) and len(layout.columns) > 1)
             or (distinct < len(days) and not has_numbers(column) and not all(map(is_missing, column.cells)))

@@ -1,4 +1,4 @@
-"""What headers mean, in English and Spanish. Every pattern is matched against folded text."""
+"""What headers mean, in English, Spanish and Portuguese. Every pattern is matched against folded text."""
 
 import difflib
 import re
@@ -34,19 +34,38 @@ YEAR, MONTH, DAY = _one_of("year ano anio"), _one_of("month mes"), _one_of("day 
 
 # In order of preference.
 CLOSES = (
-    _any_of("adj_close adjusted_close close_adj cierre_ajustado precio_ajustado"),
+    _any_of(
+        "adj_close adjusted_close close_adj close_adjusted adjusted_closing cierre_ajustado cierre_ajust? "
+        "precio_ajustado fechamento_ajustado fech_ajustado preco_ajustado"
+    ),
     _any_of("settle settlement"),
-    _any_of("close closing cierre"),
+    _any_of("close closing cierre cerrar fechamento fech"),
     _any_of("last ultimo"),
 )
-PRICE = _any_of("price precio value valor")
+PRICE = _any_of("price precio preco value valor")
+HIGH = _any_of(r"(?:adj)?high highest max maxim[oa] maximum alto")
+LOW = _any_of(r"(?:adj)?low lowest min minim[oa] minimum bajo baixo")
+# "Split Adjusted Close" is a price, and "Split Date" a date.
+SPLIT = re.compile(
+    _any_of(
+        r"(?:stock_)?splits?(?:coefficient|factor|ratio)? desdoblamientos? desdobles? desdobramentos? "
+        r"fraccionamientos? division(?:es)?_de_acciones (?:factor|coeficiente|ratio|razon)_de_division"
+    ).pattern
+    + "(?!adj|date)"
+)
+# Words of a header that do not tell one instrument from another.
+NO_INSTRUMENT = _one_of(
+    r"price precio preco value valor px prc adj adjusted ajustad[oa] ajust? day daily dia diari[oa] hoy "
+    r"session sesion trade traded index de del do da of the coefficient coeficiente factor fator ratio "
+    r"razon relacion proporcion"
+)
 NOT_A_PRICE = re.compile(
     _any_of(
         r"vol volume volumen change chg var variacion returns? retorno rentabilidad open apertura high low "
         r"max maximo min minimo ayer anterior prev previous dividends? splits capital_gains cantidad "
-        r"monto duracion duration turnover"
+        r"monto duracion duration turnover abrir abertura maxima minima variacao quantidade"
     ).pattern
-    + "|"
+    + f"|{SPLIT.pattern}|"
     + _one_of(
         r"year ano anio month mes day dia dia_del_mes id_mes week semana id no n row fila unnamed_\d+ "
         r"time hora hour"
@@ -65,7 +84,14 @@ SUMMARY = _any_of(
     r"total\w* sum suma promedio average avg mean media median\w? max\w* min\w* highest lowest count "
     r"registros rows filas records"
 )
+_ADJUSTED = _any_of(r"adj(?:high|low)? adjusted ajustad[oa] ajust?")
 ABOUT_SHEET = _one_of("contents? contenido notes? notas? read_me leame metadata metadatos info informacion")
+
+
+def says_adjusted(name: str) -> bool:
+    if re.search(r"\b(?:un|not?|non|nao|sin|sem) (?:adj|ajus)", name):
+        return False
+    return bool(CLOSES[0].search(name) or _ADJUSTED.search(name))
 
 
 def names_a_price(name: str) -> bool:

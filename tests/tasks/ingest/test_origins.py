@@ -17,7 +17,7 @@ def load(base, file):
 
 
 def quotes(batch):
-    return batch.quotes.astype({"date": str}).to_numpy().tolist()
+    return batch.quotes[["date", "value"]].astype({"date": str}).to_numpy().tolist()
 
 
 def test_conflicts_and_bad_values_are_kept_for_the_quality_checks(tmp_path):

@@ -94,7 +94,7 @@ def test_a_first_fetch_gives_the_whole_history(server, source):
     batch = fetch(server, source)
     assert by_day(batch) == served(server, source)
     assert batch.location.startswith(f"{source} http://127.0.0.1")
-    assert list(map(str, batch.quotes.dtypes)) == ["datetime64[ns]", "float64"]
+    assert list(map(str, batch.quotes.dtypes)) == ["datetime64[ns]", *["float64"] * 4]
     assert batch.notes == ()
     assert batch.sha256 == fetch(server, source).sha256
 
@@ -302,7 +302,7 @@ def test_suameca_dates_hold_through_daylight_saving_with_nulls_and_repeats(serve
     summer = int(datetime(1992, 6, 1, 4, tzinfo=UTC).timestamp()) * 1000
     data = [[1041483600000, 14.69], [1041483600000, 14.7], [1041570000000, None], [summer, 0]]
     server.answer("suameca", Reply(200, [{"id": 6, "isSerie": "SI", "data": data}]))
-    quotes = fetch(server, "suameca:6").quotes.astype({"date": str})
+    quotes = fetch(server, "suameca:6").quotes[["date", "value"]].astype({"date": str})
     assert quotes.to_numpy().tolist() == [["1992-06-01", 0], ["2003-01-02", 14.69], ["2003-01-02", 14.7]]
 
 
