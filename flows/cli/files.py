@@ -18,6 +18,7 @@ Sheet = Annotated[str | None, Parameter(help="The workbook's sheet.")]
 DateColumn = Annotated[str | None, Parameter(help="The column of dates.")]
 DateFormat = Annotated[str | None, Parameter(help="How dates are written, such as %d/%m/%Y.")]
 DecimalMark = Annotated[Literal[".", ","] | None, Parameter(help="The decimal mark.")]
+Missing = Annotated[list[str] | None, options.NAMES, Parameter(help="Your own marks for a missing value.")]
 Unused = Annotated[Path, Parameter(name="--config", show=False)]
 
 
@@ -60,6 +61,7 @@ def inspect(
     date_column: DateColumn = None,
     date_format: DateFormat = None,
     decimal: DecimalMark = None,
+    missing: Missing = None,
     config: Unused = DEFAULT_CONFIG,
     json: options.Json = False,
 ) -> None:
@@ -73,6 +75,7 @@ def inspect(
         date_column=date_column,
         date_format=date_format,
         decimal=decimal,
+        missing=missing,
     )
     described = describe(read_prices(file, given))
     if json:
@@ -105,6 +108,7 @@ def backtest(
     date_column: DateColumn = None,
     date_format: DateFormat = None,
     decimal: DecimalMark = None,
+    missing: Missing = None,
     config: Unused = DEFAULT_CONFIG,
     json: options.Json = False,
 ) -> None:
@@ -114,7 +118,9 @@ def backtest(
     columns = {"returns": returns, "var": var, "es": es, "expectile": expectile}
     rows = backtest_file(
         file,
-        _file_options(sheet=sheet, date_column=date_column, date_format=date_format, decimal=decimal),
+        _file_options(
+            sheet=sheet, date_column=date_column, date_format=date_format, decimal=decimal, missing=missing
+        ),
         columns,
         level,
         losses,

@@ -28,8 +28,16 @@ def _texts(given: Any) -> Any:
     return tuple(str(each) if type(each) is int else each for each in listed)
 
 
+def _marks(given: Any) -> Any:
+    marks = (str(each) if type(each) is float else each for each in _texts(given))
+    return tuple(each.strip() if isinstance(each, str) else each for each in marks)
+
+
 class FileOptions(Section):
-    """What settles a file that is ambiguous. `select` picks one series of a long table."""
+    """What settles a file that is ambiguous.
+
+    `select` picks one series of a long table, and `missing` lists the user's own marks for a missing value.
+    """
 
     column: str | None = None
     select: Annotated[tuple[str, ...], BeforeValidator(_texts)] | None = None
@@ -37,3 +45,4 @@ class FileOptions(Section):
     date_column: str | None = None
     date_format: Annotated[str, AfterValidator(_date_format)] | None = None
     decimal: Literal[".", ","] | None = None
+    missing: Annotated[tuple[str, ...], BeforeValidator(_marks)] | None = None

@@ -1,6 +1,7 @@
 """Naming columns from the rows above the data."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tasks.ingest.tables import vocabulary
@@ -19,6 +20,15 @@ class Header:
     labels: list[tuple[str, ...]]
     rows: list[int]
     main: int | None
+
+
+def find_column(names: dict[str, Sequence[str]], wanted: str) -> list[str]:
+    """The names that `wanted` could mean, given each name's labels: exactly, or but for case and accents."""
+    return (
+        [name for name in names if name == wanted]
+        or [name for name in names if fold(name) == fold(wanted)]
+        or [name for name, labels in names.items() if fold(wanted) in map(fold, labels)]
+    )
 
 
 def read_header(above: list[list[Cell]], used: list[int], width: int) -> Header:

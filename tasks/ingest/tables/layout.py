@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,6 +9,7 @@ from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
 from tasks.ingest.tables.accounting import account_for_others, check_last_date, check_widths, numbered
+from tasks.ingest.tables.blocks import blocks_with, find_blocks, only_block, stand_apart, titled
 from tasks.ingest.tables.dates.columns import (
     Splitter,
     choose_date_column,
@@ -19,7 +19,7 @@ from tasks.ingest.tables.dates.columns import (
 )
 from tasks.ingest.tables.dates.order import ParsedDates, read_dates
 from tasks.ingest.tables.grid import Cell, Column, Grid, sample
-from tasks.ingest.tables.header import Header, read_header
+from tasks.ingest.tables.header import Header, find_column, read_header
 from tasks.ingest.tables.numbers import is_error, is_missing, is_number
 from tasks.ingest.tables.vocabulary import fold
 
@@ -28,7 +28,10 @@ _NO_ROWS = "there are no rows of data: none with a date or a number in a cell of
 
 @dataclass(frozen=True)
 class Layout:
-    """The table in a grid. `columns` leaves out those with dates; `until` ends each row's validity."""
+    """The table in a grid. `columns` leaves out those with dates; `until` ends each row's validity.
+
+    Of tables side by side, `block` has the places of the one that was read. The others' columns are empty.
+    """
 
     grid: Grid
     columns: list[Column]
@@ -38,19 +41,11 @@ class Layout:
     other_dates: list[Column]
     decisions: dict[str, str]
     notes: tuple[str, ...]
+    block: range
 
     @property
     def clock(self) -> Column | None:
         return next((column for column in self.columns if vocabulary.CLOCK.search(fold(column.name))), None)
-
-
-def find_column(names: dict[str, Sequence[str]], wanted: str) -> list[str]:
-    """The names that `wanted` could mean, given each name's labels: exactly, or but for case and accents."""
-    return (
-        [name for name in names if name == wanted]
-        or [name for name in names if fold(name) == fold(wanted)]
-        or [name for name, labels in names.items() if fold(wanted) in map(fold, labels)]
-    )
 
 
 def lay_out(grid: Grid, options: FileOptions) -> Layout:
@@ -66,10 +61,19 @@ def lay_out(grid: Grid, options: FileOptions) -> Layout:
     header = read_header(rows[:start], used, width)
 
     place = end = None
-    parts = []
+    parts, block = [], range(width)
     if splitters or options.date_column:
-        place, end = _date_places(header, splitters, body, options.date_column)
-        rows = _own_block(rows, place, splitters, body) if options.date_column else rows
+        blocks = find_blocks(list(splitters), body)
+        header = titled(header, blocks)
+        owners = blocks_with(header, blocks, options.column) if options.column else []
+        if not options.date_column and len(owners) == 1 and stand_apart(header, blocks, body):
+            place = owners[0]
+        else:
+            place, end = _date_places(header, splitters, rows[start:], options.date_column, owners)
+            blocks = blocks if options.date_column else {}
+        if blocks:
+            block = blocks[place]
+            rows = only_block(rows, block)
         parts = [splitters[place](row[place]) for row in rows[start:]]
         data = [index for index, part in enumerate(parts, start) if part]
         while len(data) > 1 and data[-2] < data[-1] - 1 and sum(cell != "" for cell in rows[data[-1]]) == 1:
@@ -104,7 +108,7 @@ def lay_out(grid: Grid, options: FileOptions) -> Layout:
         "; ".join(f"{why}: {numbered(grid, at)}" for why, at in skipped.items()) or "none"
     )
     others = [columns.pop(at) for at in splitters if at in columns]
-    return Layout(grid, list(columns.values()), date, dates, until, others, decisions, notes)
+    return Layout(grid, list(columns.values()), date, dates, until, others, decisions, notes, block)
 
 
 def _first_data_row(rows: list[list[Cell]], splitters: dict[int, Splitter]) -> int:
@@ -157,29 +161,21 @@ def _is_undated_data(row: list[Cell]) -> bool:
 
 
 def _date_places(
-    header: Header, splitters: dict[int, Splitter], body: list[list[Cell]], wanted: str | None
+    header: Header,
+    splitters: dict[int, Splitter],
+    rows: list[list[Cell]],
+    wanted: str | None,
+    likely: list[int],
 ) -> tuple[int, int | None]:
     names = {place: header.names[place] for place in splitters}
     if wanted is None:
-        return choose_date_column(names, [row for row in body if any(splitters[at](row[at]) for at in names)])
+        return choose_date_column(names, splitters, rows, likely)
     found = find_column({name: header.labels[place] for place, name in names.items()}, wanted)
     if not found:
         raise FileError(
             vocabulary.not_found("column of dates named", wanted, list(names.values()) or header.names)
         )
     return header.names.index(found[0]), None
-
-
-def _own_block(
-    rows: list[list[Cell]], place: int, splitters: dict[int, Splitter], body: list[list[Cell]]
-) -> list[list[Cell]]:
-    """Of tables side by side, each with its dates on its left, blank all but the one at `place`."""
-    edges = [*splitters, len(rows[0])]
-    blocks = dict(pairwise(edges))
-    if not all(any(is_number(cell) for row in body for cell in row[a + 1 : b]) for a, b in blocks.items()):
-        return rows
-    first = place if place > edges[0] else 0
-    return [[cell if first <= at < blocks[place] else "" for at, cell in enumerate(row)] for row in rows]
 
 
 def _validity_ends(column: Column, starts: Column, split: Splitter, options: FileOptions) -> ParsedDates:

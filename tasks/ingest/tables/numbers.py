@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tasks.errors import FileError
-from tasks.ingest.tables.grid import Cell, Column, Percent
+from tasks.ingest.tables.grid import Cell, Column, Percent, as_text
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "nat", "<na>"}
     | {"null", "none", "nil", "nd", "n/d", "n.d.", "n.d", "s/d", "s.d.", "#n/a", "#n/d", "#na", "#n/a n/a"}
     | {"\\n", "missing", "no data", "sin dato", "sin datos", "no disponible", "$ -", "$-"}
+    | {"n/e", "n.e.", "s/i", "n/v", "#n/v", "#nv", "sem dados", "not available", "bank holiday"}
 )
 
 _CURRENCY = r"(?:(?:US|U\.S\.|COL|COP|MX|USD|R|C|A)? ?\$|[€£¥]|COP|USD|EUR|MXN|GBP|BRL|CLP|PEN|CAD|CHF|JPY)"
@@ -134,9 +135,10 @@ def read_numbers(
 
 
 def _not_a_number(column: Column, index: int) -> FileError:
+    mark = as_text(column.cells[index])[:40]
     return FileError(
         f"{column.at(index)}, column {column.name!r}, is neither a number nor a mark for a missing value; "
-        "correct the cell or empty it"
+        f'correct the cell or empty it, or, if it means no value, set missing = ["{mark}"]'
     )
 
 

@@ -2,8 +2,11 @@
 
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
+from tasks.ingest.tables.bars import find_bars, likeliest_close
+from tasks.ingest.tables.dates.order import Integers
 from tasks.ingest.tables.grid import Column, as_text, listed
-from tasks.ingest.tables.layout import Layout, find_column
+from tasks.ingest.tables.header import find_column
+from tasks.ingest.tables.layout import Layout
 from tasks.ingest.tables.numbers import has_numbers
 from tasks.ingest.tables.vocabulary import fold
 
@@ -13,7 +16,10 @@ def named(layout: Layout, wanted: str) -> list[Column]:
     return [column for column in layout.columns if column.name in names]
 
 
-def price_column(layout: Layout, keys: list[Column], wanted: str | None) -> tuple[Column, str]:
+def price_column(
+    layout: Layout, keys: list[Column], wanted: str | None, rows: Integers
+) -> tuple[Column, str]:
+    """The price and the reason for it. `rows` are those of one series, in the order of their dates."""
     columns = [column for column in layout.columns if column not in keys]
     if wanted or layout.grid.price:
         columns = named(layout, wanted or layout.grid.price or "")
@@ -37,6 +43,12 @@ def price_column(layout: Layout, keys: list[Column], wanted: str | None) -> tupl
     if numeric and not priced:
         # "High Yield" is no high, so it is as good a candidate as a name that says nothing.
         numeric += [c for c in columns if c not in possible and has_numbers(c) and _own_words(c, numeric[0])]
+    if len(numeric) > 1:
+        bars = find_bars(numeric[:16], rows)
+        # Named columns beside the bars may be other series. Those without a name are their details.
+        if bars and bars.certain and (not bars.close.labels or len(numeric) == 4):
+            return bars.close, "the close, as the values of open, high, low and close show"
+        raise _several(numeric, likeliest_close(numeric, rows))
     if choice := numeric or priced or (possible if len(possible) == 1 else []):
         return _only(choice), "the only one that can be a price"
     if not columns:
@@ -75,8 +87,12 @@ def _counts_rows(column: Column) -> bool:
 
 def _only(columns: list[Column]) -> Column:
     if len(columns) > 1:
-        raise FileError(
-            f"several columns could be the price: {listed([column.name for column in columns])}; "
-            f'set column, such as column = "{columns[0].name}"'
-        )
+        raise _several(columns, columns[0])
     return columns[0]
+
+
+def _several(columns: list[Column], likeliest: Column) -> FileError:
+    return FileError(
+        f"several columns could be the price: {listed([column.name for column in columns])}; "
+        f'set column, such as column = "{likeliest.name}"'
+    )

@@ -15,13 +15,14 @@ from tasks.ingest.tables import vocabulary
 from tasks.ingest.tables.companions import is_companion
 from tasks.ingest.tables.dates.order import DayArray, Integers, refuse_intraday
 from tasks.ingest.tables.grid import Column, as_text, listed
-from tasks.ingest.tables.layout import Layout
+from tasks.ingest.tables.layout import Layout, lay_out
 from tasks.ingest.tables.limits import MAX_VALIDITY_DAYS
 from tasks.ingest.tables.numbers import has_numbers, is_missing
 from tasks.ingest.tables.price_column import named, price_column
 from tasks.ingest.tables.ranges import read_ranges
+from tasks.ingest.tables.remarks import remarks_on
 from tasks.ingest.tables.splits import read_splits
-from tasks.ingest.tables.table import find_table, naming, read_bytes
+from tasks.ingest.tables.table import find_grid, naming, read_bytes
 from tasks.ingest.tables.values import read_values
 from tasks.ingest.tables.vocabulary import fold
 
@@ -61,12 +62,12 @@ def describe(price_file: PriceFile) -> dict[str, Any]:
         "first": dated(0),
         "last": dated(-1),
         "decisions": price_file.decisions,
-        "notes": list(price_file.notes),
+        "notes": [*price_file.notes, *remarks_on(price_file.rows, price_file.column)],
     }
 
 
 def parse_prices(raw: bytes, options: FileOptions) -> PriceFile:
-    layout = find_table(raw, options)
+    layout = _own_block(lay_out(find_grid(raw, options), options), options.column)
     if layout.date is None or layout.dates is None:
         raise FileError(
             "no column holds daily dates, and prices need them; add one, or set date_format if they are "
@@ -83,7 +84,7 @@ def parse_prices(raw: bytes, options: FileOptions) -> PriceFile:
     refuse_intraday(layout.date, layout.dates, layout.clock, rows)
     if select:
         decisions["series"] = f"{', '.join(select)}: {len(rows)} of {len(days)} rows"
-    price, reason = price_column(layout, keys, wanted)
+    price, reason = price_column(layout, keys, wanted, rows[np.argsort(days[rows], kind="stable")])
     column = replace(price, cells=[price.cells[n] for n in rows], lines=[price.lines[n] for n in rows])
     numbers, doubts = read_values(layout, column, options.decimal, by_custom=True)
     present = ~np.isnan(numbers.values)
@@ -115,6 +116,17 @@ def parse_prices(raw: bytes, options: FileOptions) -> PriceFile:
     decisions |= splits.decisions | ranges.decisions
     notes = (*layout.notes, *doubts, *splits.notes)
     return PriceFile(frame, column.name, hashlib.sha256(raw).hexdigest(), decisions, notes)
+
+
+def _own_block(layout: Layout, wanted: str | None) -> Layout:
+    """The layout without the columns of the tables beside the one that was read."""
+    own = replace(layout, columns=[column for column in layout.columns if column.position in layout.block])
+    if wanted and layout.date and named(layout, wanted) and not named(own, wanted):
+        raise FileError(
+            f"column {wanted!r} is not dated by {layout.date.name!r}, but by the dates on its own left; "
+            "correct date_column"
+        )
+    return own
 
 
 def _check_validity(date: Column, rows: Integers, lengths: Integers) -> None:

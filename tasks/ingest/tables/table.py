@@ -17,8 +17,9 @@ from tasks.ingest.tables.dates.columns import date_columns, join_date_parts, upr
 from tasks.ingest.tables.dates.order import refuse_intraday
 from tasks.ingest.tables.formats import read_grids
 from tasks.ingest.tables.grid import Column, Grid, as_text, listed, sample
-from tasks.ingest.tables.layout import Layout, lay_out
+from tasks.ingest.tables.layout import lay_out
 from tasks.ingest.tables.limits import MAX_BYTES, refuse_past
+from tasks.ingest.tables.missing import with_marks_missing
 from tasks.ingest.tables.numbers import is_missing, is_number
 from tasks.ingest.tables.values import read_values
 from tasks.ingest.tables.vocabulary import fold
@@ -45,7 +46,8 @@ def read_table(path: Path | str, options: FileOptions) -> Table:
     """Read a table, dated or not, or raise a `FileError`. `column` and `select` play no part."""
     with naming(path):
         raw = read_bytes(Path(path))
-        layout = find_table(raw, options)
+        # A table is wanted whole, so `column` must not pick one of several that stand side by side.
+        layout = lay_out(find_grid(raw, options), options.model_copy(update={"column": None}))
         decisions, notes, percent = dict(layout.decisions), list(layout.notes), []
         cells: dict[tuple[int, str], Any] = {}
         if layout.date and layout.dates:
@@ -94,11 +96,11 @@ def read_bytes(path: Path) -> bytes:
         raise FileError(f"the file cannot be read: {error.strerror}") from None
 
 
-def find_table(raw: bytes, options: FileOptions) -> Layout:
+def find_grid(raw: bytes, options: FileOptions) -> Grid:
     grid, reason = _choose_sheet(read_grids(raw), options)
     if grid.sheet is not None:
         grid = replace(grid, decisions=grid.decisions | {"sheet": f"{grid.sheet} ({reason})"})
-    return lay_out(grid, options)
+    return with_marks_missing(grid, options.missing) if options.missing else grid
 
 
 def _choose_sheet(grids: list[Grid], options: FileOptions) -> tuple[Grid, str]:

@@ -38,7 +38,10 @@ def _customary_mark(layout: Layout, texts: list[str], doubts: list[str]) -> tupl
     marked = [text for text in texts if "." in text or "," in text]
     mark = "." if "." in marked[0] else ","
     header = fold(layout.date.name if layout.date else "")
-    spanish, english = re.search("fecha|vigencia|periodo|dia", header), re.search("date|day|time", header)
+    spanish, english = (
+        re.search("fecha|vigencia|periodo|dia|^data", header),
+        re.search("date|day|time", header),
+    )
     separator = layout.grid.separator
     standard = mark == "." and (separator == "," or layout.grid.unit == "record")
     usual = english if mark == "." else separator != "," and (spanish or separator == ";")

@@ -59,13 +59,17 @@ NO_INSTRUMENT = _one_of(
     r"session sesion trade traded index de del do da of the coefficient coeficiente factor fator ratio "
     r"razon relacion proporcion"
 )
+# "Close time" and "Last size" name a close, but hold no price.
+_ABOUT_A_TRADE = (
+    r"(?:^| )(?:clos\w+|last|settle\w*) ?(?:trade )?(?:time|timestamp|ts|size|qty|updated?)\b|^hora "
+)
 NOT_A_PRICE = re.compile(
     _any_of(
         r"vol volume volumen change chg var variacion returns? retorno rentabilidad open apertura high low "
         r"max maximo min minimo ayer anterior prev previous dividends? splits capital_gains cantidad "
         r"monto duracion duration turnover abrir abertura maxima minima variacao quantidade"
     ).pattern
-    + f"|{SPLIT.pattern}|"
+    + f"|{SPLIT.pattern}|{_ABOUT_A_TRADE}|"
     + _one_of(
         r"year ano anio month mes day dia dia_del_mes id_mes week semana id no n row fila unnamed_\d+ "
         r"time hora hour"

@@ -12,9 +12,11 @@ DateParts = tuple[int, int, int, int, int]
 YEAR_FIRST, NUMERIC, NAMED, NAMED_SHORT, TYPED, SERIAL, UNIX = range(7)
 
 _MONTH_NAMES = (
-    "january jan enero ene, february feb febrero, march mar marzo, april apr abril abr, may mayo, "
-    "june jun junio, july jul julio, august aug agosto ago, september sep sept septiembre setiembre set, "
-    "october oct octubre, november nov noviembre, december dec diciembre dic"
+    "january jan enero ene janeiro, february feb febrero fevereiro fev, march mar marzo marco, "
+    "april apr abril abr, may mayo maio mai, june jun junio junho, july jul julio julho, "
+    "august aug agosto ago, september sep sept septiembre setiembre setembro set, "
+    "october oct octubre outubro out, november nov noviembre novembro, "
+    "december dec diciembre dic dezembro dez"
 )
 MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _WEEKDAY_NAMES = (

@@ -31,7 +31,8 @@ def date_columns(grid: Grid, options: FileOptions) -> dict[int, Splitter]:
         words = [fold(cell) for cell in filled[:30] if isinstance(cell, str) and not is_number(cell)]
         chosen = options.date_column is not None and fold(options.date_column) in words
         named = chosen or any(map(vocabulary.names_a_date, words))
-        steps = (named or place == 0) and _counts_days(numbers, count)
+        compact = not found and all(len(as_text(cell)) == len("20240131") for cell in numbers)
+        steps = (named or place == 0 or compact) and _counts_days(numbers, count)
         splitters: list[Splitter] = [date_parts]
         if numbers and (named or (steps and not any(map(vocabulary.names_a_price, words)))):
             splitters.append(count)
@@ -94,17 +95,27 @@ def join_date_parts(grid: Grid) -> Grid | None:
     return None
 
 
-def choose_date_column(names: dict[int, str], rows: Sequence[list[Cell]]) -> tuple[int, int | None]:
-    """Among several columns of dates, the one that dates a row and the one that ends its validity."""
+def choose_date_column(
+    names: dict[int, str], splitters: dict[int, Splitter], rows: Sequence[list[Cell]], likely: Sequence[int]
+) -> tuple[int, int | None]:
+    """Among several columns of dates, the one that dates a row and the one that ends its validity.
+
+    If that cannot be told, the error suggests one of the places `likely`.
+    """
+
+    def same_day(row: list[Cell]) -> bool:
+        days = [splitters[place](row[place]) for place in places]
+        return len({day and day[1:4] for day in days}) == 1 or not any(map(is_number, row))
+
     folded = {place: fold(name) for place, name in names.items()}
     places = [place for place in names if not vocabulary.OTHER_DATE.search(folded[place])] or list(names)
     starts = [place for place in places if vocabulary.VALID_FROM.search(folded[place])]
     ends = [place for place in places if vocabulary.VALID_TO.search(folded[place])]
     if len(places) == 2 and len(starts) == len(ends) == 1 and starts != ends:
         return starts[0], ends[0]
-    if len(places) == 1 or all(len({row[place] for place in places}) == 1 for row in rows):
+    if len(places) == 1 or all(map(same_day, rows)):
         return places[0], None
     raise FileError(
         f"several columns hold dates: {listed([names[place] for place in places])}; "
-        f'set date_column, such as date_column = "{names[places[0]]}"'
+        f'set date_column, such as date_column = "{names[(likely or places)[0]]}"'
     )

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from tasks.errors import FileError
 from tasks.ingest.tables.dates.cells import date_parts
+from tasks.ingest.tables.formats.unquoted_dates import join_dates
 from tasks.ingest.tables.grid import Cell, Grid, as_text, sample
 from tasks.ingest.tables.limits import MAX_CELLS, MAX_ROWS, check_shape, refuse_past
 from tasks.ingest.tables.numbers import is_number
@@ -34,6 +35,8 @@ def read_delimited(text: str) -> Grid:
         rows.append(row)
         numbers.append(number)
     check_shape(len(rows), max(map(len, rows)))
+    if separator == ",":
+        rows = join_dates(rows)
     name = "none: one column" if separator == _NONE else _NAMES.get(separator, repr(separator))
     decisions = {"format": "delimited text", "separator": name}
     return Grid(rows, numbers, decisions, unit="line", separator=separator, unterminated=unterminated)
@@ -85,6 +88,8 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
 def _separator(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip()]
     splits = {each: [_split(line, each) for line in lines] for each in _NAMES if each in "\n".join(lines)}
+    if "," in splits:
+        splits[","] = join_dates(splits[","])
     splits = {each: [row for row in rows if len(row) > 1] for each, rows in splits.items()}
     whole = [line.strip().strip('"') for line in lines]
     numbers = sum(map(is_number, whole))
