@@ -1,5 +1,7 @@
 """Reads a dated positions file: a column for each leg, or a row for each date and leg."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,12 @@ from tasks.config.document import not_among
 from tasks.config.portfolio import PortfolioConfig
 from tasks.errors import FileError
 from tasks.ingest import read_table
+from tasks.ingest.tables.vocabulary import fold
 
 _UNITS_HEADERS = ("units", "quantity", "position", "unidades", "cantidad", "posicion", "posición")
+_NOT_UNITS = re.compile(r"market value|valor (de )?mercado|\b(mtm|price|precio|weights?|peso|ponderacion)\b")
+_SHORT = re.compile(r"s|short|sell|sold|v|venta|vendid[oa]|cort[oa]|venda")
+_LONG = re.compile(r"l|long|b|buy|bought|c|compra|comprad[oa]|larg[oa]|flat|")
 
 
 def read_positions(config: Config, book: PortfolioConfig) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -36,6 +42,7 @@ def read_positions(config: Config, book: PortfolioConfig) -> tuple[pd.DataFrame,
             if _is_long(config, frame)
             else _from_wide(config, dates, frame)
         )
+        _refuse_unsigned_shorts(config, frame, rows)
         return _whole_books(rows), table.notes
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
@@ -75,8 +82,28 @@ def _from_long(config: Config, dates: pd.Series, frame: pd.DataFrame, column: st
         units = [name for name in numbers if name == column]
     if len(units) != 1:
         raise FileError(f"cannot tell which column holds the units, among {numbers}; name it with column")
+    if column is None and _NOT_UNITS.search(fold(units[0])):
+        raise FileError(
+            f"column {units[0]!r} does not seem to hold units; add a column of units, or, if it does, set "
+            f'column = "{units[0]}"'
+        )
     _refuse_blanks(frame[units[0]])
     return pd.DataFrame({"date": dates, "leg": legs, "units": frame[units[0]]})
+
+
+def _refuse_unsigned_shorts(config: Config, frame: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """Brokers write the side in a column of its own. Passed over, it would turn a short into a long."""
+    for name, texts in frame.select_dtypes(exclude="number").items():
+        words = texts.map(fold)
+        short = words.str.fullmatch(_SHORT)
+        legs = all(_as_configured(config, text) in config.series for text in set(texts))
+        if legs or not (short | words.str.fullmatch(_LONG)).all():
+            continue
+        for row in rows[rows.index.isin(texts.index[short]) & (rows["units"] > 0)].itertuples():
+            raise FileError(
+                f"row {row.Index} says {texts[row.Index]!r} under {name!r}, but its units of {row.leg} are "
+                "positive; write a short position as a negative number"
+            )
 
 
 def _refuse_blanks(units: pd.Series) -> None:
