@@ -135,10 +135,14 @@ def read_numbers(
 
 
 def _not_a_number(column: Column, index: int) -> FileError:
-    mark = as_text(column.cells[index])[:40]
+    text = as_text(column.cells[index])
+    # A damaged number or a failed formula hides a real value, and must not be declared missing.
+    could_be_mark = len(text) <= 40 and not re.search(r'[0-9"]', text) and not is_error(text)
     return FileError(
         f"{column.at(index)}, column {column.name!r}, is neither a number nor a mark for a missing value; "
-        f'correct the cell or empty it, or, if it means no value, set missing = ["{mark}"]'
+        "correct the cell or empty it"
+        + f', or, if it means no value, set missing = ["{text}"]'
+        * could_be_mark
     )
 
 
