@@ -1,5 +1,6 @@
 """The commands that work on a single file, and need no database."""
 
+import logging
 from importlib import resources
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,6 +14,8 @@ from flows.cli.output import say, show_json, show_records
 from tasks.config import faults
 from tasks.config.file_options import FileOptions
 from tasks.errors import UsageError
+
+log = logging.getLogger(__name__)
 
 Sheet = Annotated[str | None, Parameter(help="The workbook's sheet.")]
 DateColumn = Annotated[str | None, Parameter(help="The column of dates.")]
@@ -95,7 +98,8 @@ def backtest(
     /,
     *,
     level: Annotated[
-        float | None, Parameter(help="The probability to the left of the VaR, such as 0.01.")
+        float | None,
+        Parameter(help="The probability to the left of the VaR: 0.01 for a long position, 0.99 for a short."),
     ] = None,
     returns: Annotated[str | None, Parameter(help="The column of returns or P&L.")] = None,
     var: Annotated[str | None, Parameter(help="The column of VaR forecasts, each for its own row.")] = None,
@@ -114,9 +118,10 @@ def backtest(
 ) -> None:
     """Backtest returns and forecasts from another system."""
     from tasks.backtest.outside_forecasts import backtest_file
+    from tasks.backtest.outside_summary import records, summary, warnings
 
     columns = {"returns": returns, "var": var, "es": es, "expectile": expectile}
-    rows = backtest_file(
+    samples = backtest_file(
         file,
         _file_options(
             sheet=sheet, date_column=date_column, date_format=date_format, decimal=decimal, missing=missing
@@ -125,7 +130,17 @@ def backtest(
         level,
         losses,
     )
+    rows = [row for sample in samples for row in records(sample)]
+    doubts = [doubt for sample in samples for doubt in warnings(sample)]
     if json:
         show_json(rows)
-    else:
-        show_records(rows, [name for name in rows[0] if name != "textbook_p_value"])
+        for doubt in doubts:
+            log.warning("%s", doubt)
+        return
+    tested = [name for name in samples[0].tests[0] if name != "textbook_p_value"]
+    show_records(rows, [*samples[0].group, "side", *tested])
+    say()
+    for sample in samples:
+        say(summary(sample))
+    for doubt in doubts:
+        say(f"Warning: {doubt}", "bold red")

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcore.arrays import as_levels
+from riskcore.arrays import as_levels, tail_probability
 from riskcore.backtests import backtest
 from riskcore.errors import InvalidInput
+from tasks.backtest.outside_summary import Sample, Zone
 from tasks.config.document import not_among
 from tasks.config.file_options import FileOptions
 from tasks.errors import FileError, UsageError
@@ -33,8 +34,8 @@ _UNIT_FACTOR = 20.0
 
 def backtest_file(
     path: Path, options: FileOptions, columns: Mapping[str, str | None], level: float | None, losses: bool
-) -> list[dict[str, Any]]:
-    """A row for each test, of each series, model and level that the file's columns of those names tell apart.
+) -> list[Sample]:
+    """The tests of each series, model and level that the file's columns of those names tell apart.
 
     `columns` names the column of each of `returns`, `var`, `es` and `expectile`, or leaves it to be found.
     With `losses`, the forecasts are written as positive losses.
@@ -44,11 +45,7 @@ def backtest_file(
         log.warning("%s", note)
     try:
         chosen = {role: _column(table, role, given, columns) for role, given in columns.items()}
-        return [
-            {**group, **row}
-            for group, rows in _groups(table, level)
-            for row in _tested(table, rows, chosen, group["level"], losses).reset_index().to_dict("records")
-        ]
+        return [_sample(table, group, rows, chosen, losses) for group, rows in _groups(table, level)]
     except (UsageError, InvalidInput) as error:
         raise FileError(f"{path}: {error}") from None
 
@@ -74,18 +71,24 @@ def _column(table: Table, role: str, given: str | None, taken: Mapping[str, str 
     return found[0] if found else None
 
 
+def _with_group_names(table: Table) -> pd.DataFrame:
+    return table.frame.rename(columns={name: name.lower() for name in table.frame if name.lower() in _GROUPS})
+
+
 def _groups(table: Table, level: float | None) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    frame = table.frame.rename(
-        columns={name: name.lower() for name in table.frame if name.lower() in _GROUPS}
-    )
+    frame = _with_group_names(table)
     if "level" not in frame:
         if level is None:
             raise FileError(
                 "give the VaR's --level, the probability to its left: 0.01 for a long position's 99% VaR"
             )
         frame["level"] = level
+    elif not pd.api.types.is_numeric_dtype(frame["level"]):
+        raise FileError("column 'level' must hold numbers, such as 0.01")
+    elif frame["level"].isna().any():
+        raise FileError(f"row {frame['level'].isna().idxmax()} has no level; write it on every row")
     elif level is not None:
-        frame = frame[frame["level"] == level]
+        frame = frame[np.isclose(frame["level"], level, rtol=1e-9, atol=0)]
     if frame.empty:
         raise FileError(f"it has no row at level {level}")
     keys = [name for name in _GROUPS if name in frame]
@@ -98,10 +101,47 @@ def _groups(table: Table, level: float | None) -> Iterator[tuple[dict[str, Any],
         yield dict(zip(keys, values, strict=True)), rows
 
 
+def _sample(
+    table: Table, group: dict[str, Any], rows: pd.DataFrame, chosen: Mapping[str, str | None], losses: bool
+) -> Sample:
+    level, returns, var = group["level"], chosen["returns"] or "", chosen["var"] or ""
+    tests = _tested(table, rows, chosen, level, losses)
+    long_side = None
+    if level > 0.5 and not _has_both_tails(table, group):
+        long_side = _zone(backtest(rows[returns].to_numpy(), -rows[var].to_numpy(), tail_probability(level)))
+    has_return = rows[returns].notna()
+    return Sample(
+        group=group,
+        tests=tests.reset_index().to_dict("records"),
+        zone=_zone(tests),
+        days=int(has_return.sum()),
+        without_return=rows.index[~has_return].tolist(),
+        without_var=rows.index[has_return & rows[var].isna()].tolist(),
+        long_side=long_side,
+        returns_column=returns,
+        var_column=var,
+    )
+
+
+def _has_both_tails(table: Table, group: Mapping[str, Any]) -> bool:
+    """A file that also forecasts the left tail means the right one by a level such as 0.99."""
+    frame = _with_group_names(table)
+    same = [frame[key] == value for key, value in group.items() if key != "level"]
+    return "level" in frame and bool(np.all([frame["level"] < 0.5, *same], axis=0).any())
+
+
+def _zone(tests: pd.DataFrame) -> Zone:
+    light = tests.loc["traffic_light"]
+    return Zone(int(light["statistic"]), str(light["verdict"]))
+
+
 def _tested(
     table: Table, rows: pd.DataFrame, chosen: Mapping[str, str | None], level: float, losses: bool
 ) -> pd.DataFrame:
     side = -1.0 if as_levels(level)[0] < 0.5 else 1.0
+    for name in filter(None, chosen.values()):
+        for row in rows.index[np.isinf(rows[name])]:
+            raise FileError(f"row {row} has an infinite {name!r}; correct the cell or empty it")
     figures = {role: rows[name].to_numpy() for role, name in chosen.items() if name}
     returns = figures.pop("returns")
     if not (np.isfinite(returns) & np.isfinite(figures["var"])).any():
@@ -126,7 +166,8 @@ def _tested(
 
 def _wrong_side(level: float, losses: bool) -> str:
     if losses:
-        return "is negative, so it does not hold positive losses; leave out --losses"
+        long = f", and for a long position give --level {1 - level:g}" if level > 0.5 else ""
+        return f"is negative, so it does not hold positive losses; leave out --losses{long}"
     if level < 0.5:
         return f"is positive, but a forecast at level {level} is negative; if it holds losses, add --losses"
     return f"is negative, but level {level} is the right tail; for a long position give --level {1 - level:g}"

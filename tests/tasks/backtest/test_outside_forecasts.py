@@ -71,9 +71,81 @@ def test_a_long_file_is_tested_by_model_and_level(tmp_path, forecasts):
             "name it with --var",
         ),
         (lambda frame: frame, ["--level", 0.05, "--var", "VAR"], "did you mean 'VaR'?"),
+        (lambda frame: frame.assign(ES=-np.inf), ["--level", 0.05], "row 2 has an infinite 'ES'"),
         (lambda frame: pd.concat([frame, frame[:1]]), ["--level", 0.05], "repeats the date 2005-01-03"),
     ],
 )
 def test_what_would_mislead_is_refused(tmp_path, forecasts, change, arguments, said):
     finished = backtested(tmp_path, change(forecasts), *arguments)
     assert finished.status == 2 and said in finished.err
+
+
+@pytest.fixture
+def long_book():
+    """A "99% VaR" of 2.3% as a positive loss, exceeded by 15 losses in 250 days and by no gain."""
+    returns = np.clip(np.random.default_rng(4).normal(0, 0.008, 250), -0.02, 0.02).round(5)
+    returns[10:235:15] = -0.03
+    return pd.DataFrame(
+        {"return": returns, "VaR": 0.023}, pd.bdate_range("2026-01-05", periods=250, name="date")
+    )
+
+
+@pytest.mark.parametrize("flags", [["--losses"], []])
+def test_a_long_positions_var_at_level_99_is_no_false_green(tmp_path, long_book, flags):
+    finished = backtested(tmp_path, long_book, "--level", 0.99, *flags)
+    light = by_test(finished)["traffic_light"]
+    assert (light["side"], light["statistic"], light["verdict"]) == ("short", 0, "green")
+    assert (light["long_side_exceptions"], light["long_side_zone"]) == (15, "red")
+    shown = tailwatch("backtest", tmp_path / "own.csv", "--level", 0.99, *flags).out
+    for text in (light["warnings"][0], finished.err, shown.splitlines()[-1]):
+        assert "--level 0.01 --losses: the long side has 15 exception(s), red" in text
+
+
+def test_the_long_side_is_named_and_needs_no_warning(tmp_path, long_book):
+    tests = by_test(backtested(tmp_path, long_book, "--level", 0.01, "--losses"))
+    assert {(row["side"], *row["warnings"]) for row in tests.values()} == {("long",)}
+    shown = tailwatch("backtest", tmp_path / "own.csv", "--level", 0.01, "--losses").out
+    assert "tests the long side, returns below the VaR: 15 exception(s) in 250 days, red" in shown
+
+
+def test_a_file_with_both_tails_means_the_short_side(tmp_path, long_book):
+    both = pd.concat([long_book.assign(level=0.99), long_book.assign(level=0.01, VaR=-0.023)])
+    rows = backtested(tmp_path, both).json
+    assert {(row["level"], row["side"], *row["warnings"]) for row in rows} == {
+        (0.99, "short"),
+        (0.01, "long"),
+    }
+
+
+def test_rows_without_a_return_or_a_var_are_counted(tmp_path, long_book):
+    long_book.iloc[[1, 2, 3], 0] = long_book.iloc[[3, 4, 5], 1] = np.nan
+    light = by_test(backtested(tmp_path, long_book, "--level", 0.01, "--losses"))["traffic_light"]
+    assert (light["rows_without_return"], light["rows_without_var"], light["statistic"]) == (3, 2, 17)
+    shown = tailwatch("backtest", tmp_path / "own.csv", "--level", 0.01, "--losses").out
+    assert "3 row(s) were left out for lack of a return, the first being row 3" in shown
+    assert "2 row(s) have a return but no VaR, the first being row 6" in shown
+
+
+def test_a_row_without_a_level_does_not_drop_out(tmp_path, long_book):
+    levels = np.where(np.arange(250) == 10, np.nan, 0.01)
+    finished = backtested(tmp_path, long_book.assign(level=levels), "--level", 0.01, "--losses")
+    assert finished.status == 2 and "row 12 has no level" in finished.err
+
+
+@pytest.mark.parametrize(
+    ("names", "arguments", "said"),
+    [
+        (["return", "VaR 99%"], ["--level", 0.05], "seems to hold a 99% VaR, but level 0.05 tests a 95% VaR"),
+        (["Loss", "VaR"], ["--level", 0.01, "--returns", "Loss"], "long and short are the other way round"),
+    ],
+)
+def test_a_header_that_contradicts_the_test_is_pointed_out(tmp_path, long_book, names, arguments, said):
+    assert said in backtested(tmp_path, long_book.set_axis(names, axis=1), "--losses", *arguments).err
+
+
+def test_own_missing_marks(tmp_path, long_book):
+    long_book.iloc[1, 0] = np.nan
+    finished = backtested(
+        tmp_path, long_book, "--level", 0.01, "--losses", "--missing", "shut", na_rep="shut"
+    )
+    assert by_test(finished)["traffic_light"]["rows_without_return"] == 1
