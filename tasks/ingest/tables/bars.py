@@ -54,6 +54,11 @@ def find_bars(columns: Sequence[Column], rows: Integers) -> Bars | None:
         # An adjusted close, or the bars of a second instrument, leave the choice to the user.
         others = [column for column in numeric if column not in four]
         alone = not any(_moves_with(values[column], close) for column in others)
+        enclosed = (c for c in others if _is_between(values[c], values[four[low]], values[four[high]]))
+        # The fourth column may be the day's average, with the close after it.
+        nearest = min([four[second], *enclosed], key=lambda c: _overnight(values[four[first]], values[c]))
+        if nearest is not four[second]:
+            return Bars(four[first], four[high], four[low], nearest, certain=False)
         certain = evidence >= _CERTAIN and alone and find_bars(numeric[start + 4 : start + 16], rows) is None
         return Bars(four[first], four[high], four[low], four[second], certain)
     return None
@@ -70,7 +75,7 @@ def likeliest_close(columns: Sequence[Column], rows: Integers) -> Column:
             all(np.mean(side * own >= side * other) >= _MOSTLY for other in near) for side in (1, -1)
         )
         opens = any(_opens(own, other) > 0 for other in near if _cross(own, other) or len(near) == 1)
-        if not bounds and not opens:
+        if not bounds and not opens and np.nanmin(own) < np.nanmax(own):
             return column
     return columns[0]
 
@@ -105,6 +110,15 @@ def _opens(first: Floats, second: Floats) -> float:
     if votes.size > 1 and np.array_equal(first[1:], second[:-1]):
         return np.inf
     return float(votes.sum() / np.sqrt(max(votes.size, 1)))
+
+
+def _overnight(opens: Floats, closes: Floats) -> float:
+    gaps = np.abs(opens[1:] - closes[:-1])
+    return float(np.nanmean(gaps)) if np.isfinite(gaps).any() else np.inf
+
+
+def _is_between(values: Floats, low: Floats, high: Floats) -> bool:
+    return bool(np.mean((low <= values) & (values <= high)) >= _MOSTLY)
 
 
 def _cross(first: Floats, second: Floats) -> bool:

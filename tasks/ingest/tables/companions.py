@@ -46,6 +46,12 @@ def companion(
     return found[twins.index(price)]
 
 
+def of_another_instrument(column: Column, close: Column) -> bool:
+    """Whether two closes name different things, as "RBOB Settle" and "Gasoline Last" do."""
+    first, second = _instrument(column), _instrument(close)
+    return bool(first and second) and first.isdisjoint(second)
+
+
 def _prices(columns: Sequence[Column], price: Column) -> list[Column]:
     return [price] + [
         column

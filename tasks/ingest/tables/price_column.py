@@ -3,6 +3,7 @@
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
 from tasks.ingest.tables.bars import find_bars, likeliest_close
+from tasks.ingest.tables.companions import of_another_instrument, with_role
 from tasks.ingest.tables.dates.order import Integers
 from tasks.ingest.tables.grid import Column, as_text, listed
 from tasks.ingest.tables.header import find_column
@@ -28,7 +29,11 @@ def price_column(
         if len(columns) == 1:
             return columns[0], "as the option says" if wanted else "the close"
     names = {column.position: fold(column.name) for column in columns}
-    possible = [column for column in columns if not vocabulary.NOT_A_PRICE.search(names[column.position])]
+    possible = [
+        column
+        for column in columns
+        if not vocabulary.NOT_A_PRICE.search(names[column.position]) or _is_ticker(column, columns)
+    ]
     # A close wins by its name alone, so that one full of faults is reported and not passed over.
     for close in vocabulary.CLOSES:
         if closes := [column for column in possible if close.search(names[column.position])]:
@@ -56,11 +61,24 @@ def price_column(
     raise FileError(f"none of {listed([c.name for c in columns])} looks like a price; set column to name one")
 
 
+def _is_ticker(column: Column, columns: list[Column]) -> bool:
+    """Whether LOW is the share of that name: it has a close of its own, or there is no high to go with it."""
+    if "LOW" not in column.labels:
+        return False
+    if len(column.labels) == 1:
+        return len(columns) > 1 and not with_role(columns, vocabulary.HIGH)
+    return any(close.search(fold(column.name)) for close in vocabulary.CLOSES)
+
+
 def _is_rival(column: Column, close: Column) -> bool:
     """Beside "Cierre COLCAP", "TRM" is another series. Beside a plain "Close" it is a detail of the same."""
     name, chosen = fold(column.name), fold(close.name)
-    if any(each.search(name) for each in vocabulary.CLOSES) or _counts_rows(column):
+    if any(each.search(name) for each in vocabulary.CLOSES):
+        return of_another_instrument(column, close)
+    if _counts_rows(column):
         return False
+    if "%" in chosen and "%" not in name and vocabulary.PRICE.search(name):
+        return True
     for each in (*vocabulary.CLOSES, vocabulary.PRICE):
         chosen = each.sub(" ", chosen).strip()
     return any(len(word) > 2 and word not in name.split() for word in chosen.split())

@@ -1,4 +1,4 @@
-"""What headers mean, in English, Spanish and Portuguese. Every pattern is matched against folded text."""
+"""What headers mean, chiefly in English, Spanish and Portuguese. Patterns are matched against folded text."""
 
 import difflib
 import re
@@ -35,19 +35,20 @@ YEAR, MONTH, DAY = _one_of("year ano anio"), _one_of("month mes"), _one_of("day 
 # In order of preference.
 CLOSES = (
     _any_of(
-        "adj_close adjusted_close close_adj close_adjusted adjusted_closing cierre_ajustado cierre_ajust? "
-        "precio_ajustado fechamento_ajustado fech_ajustado preco_ajustado"
+        r"(?<!non\s)(?<!not\s)(?<!un\s)adj(?:usted)?_close close_adj close_adjusted adjusted_closing "
+        "cierre_ajustado cierre_ajust? precio_ajustado fechamento_ajustado fech_ajustado preco_ajustado"
     ),
     _any_of("settle settlement"),
-    _any_of("close closing cierre cerrar fechamento fech"),
-    _any_of("last ultimo"),
+    _any_of("close closing cierre cerrar fechamento schluss schlusskurs cloture chiusura"),
+    _any_of("last ultimo zuletzt dernier"),
 )
 PRICE = _any_of("price precio preco value valor")
-HIGH = _any_of(r"(?:adj)?high highest max maxim[oa] maximum alto")
-LOW = _any_of(r"(?:adj)?low lowest min minim[oa] minimum bajo baixo")
-# "Split Adjusted Close" is a price, and "Split Date" a date.
+HIGH = _any_of(r"(?:adj)?high highest max maxim[oa] maximum alto hoch plus_haut massimo")
+LOW = _any_of(r"(?:adj)?low lowest min minim[oa] minimum bajo baixo tief plus_bas")
+# "Split Adjusted Close" and "Cierre ajustado por split" are prices, and "Split Date" is a date.
 SPLIT = re.compile(
-    _any_of(
+    "(?<!for)(?<!por)(?<!adj)(?<!adjusted)"
+    + _any_of(
         r"(?:stock_)?splits?(?:coefficient|factor|ratio)? desdoblamientos? desdobles? desdobramentos? "
         r"fraccionamientos? division(?:es)?_de_acciones (?:factor|coeficiente|ratio|razon)_de_division"
     ).pattern
@@ -66,8 +67,10 @@ _ABOUT_A_TRADE = (
 NOT_A_PRICE = re.compile(
     _any_of(
         r"vol volume volumen change chg var variacion returns? retorno rentabilidad open apertura high low "
-        r"max maximo min minimo ayer anterior prev previous dividends? splits capital_gains cantidad "
-        r"monto duracion duration turnover abrir abertura maxima minima variacao quantidade"
+        r"max maximo min minimo ayer anterior prev previous dividends? capital_gains cantidad "
+        r"monto duracion duration turnover abrir abertura maxima minima variacao quantidade "
+        r"opening prior yesterday pre_close previ[oa] ontem eroffnung eroffn ouverture hoch tief massimo "
+        r"plus_haut plus_bas"
     ).pattern
     + f"|{SPLIT.pattern}|{_ABOUT_A_TRADE}|"
     + _one_of(

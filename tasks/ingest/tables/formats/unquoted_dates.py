@@ -26,11 +26,13 @@ def _width(row: list[Cell]) -> int:
 
 def _joined(row: list[Cell]) -> list[Cell]:
     joined: list[Cell] = []
-    while len(row) > 1 and any(map(_is_worded, row)):
-        size = next((n for n in range(_MOST_PIECES, 1, -1) if _is_one_date(row[:n])), 1)
-        joined.append(", ".join(map(as_text, row[:size])))
-        row = row[size:]
-    return joined + row
+    at = 0
+    while at < len(row):
+        sizes = range(min(_MOST_PIECES, len(row) - at), 1, -1) if _is_worded(row[at]) else ()
+        size = next((n for n in sizes if _is_one_date(row[at : at + n])), 1)
+        joined.append(", ".join(map(as_text, row[at : at + size])))
+        at += size
+    return joined
 
 
 def _is_worded(cell: Cell) -> bool:
@@ -38,7 +40,7 @@ def _is_worded(cell: Cell) -> bool:
 
 
 def _is_one_date(cells: list[Cell]) -> bool:
-    if not _is_worded(cells[0]) or not all(re.search(r"\w", as_text(cell)) for cell in cells):
+    if not all(re.search(r"\w", as_text(cell)) for cell in cells):
         return False
     parts = date_parts(", ".join(map(as_text, cells)))
     return parts is not None and parts[0] == NAMED and 1900 <= parts[1] < 2100

@@ -16,7 +16,9 @@ def simulated_bars(days=40):
     closes = 90 * np.exp(np.cumsum(rng.normal(0, 0.01, days + 1)))
     o, c = closes[:-1] * np.exp(rng.normal(0, 0.002, days)), closes[1:]
     high, low = np.maximum(o, c) + rng.random(days), np.minimum(o, c) - rng.random(days)
-    bars = pd.DataFrame({"o": o, "h": high, "l": low, "c": c, "a": 0.9 * c}).round(4)
+    bars = pd.DataFrame(
+        {"o": o, "h": high, "l": low, "c": c, "a": 0.9 * c, "mean": (high + low + c) / 3}
+    ).round(4)
     dates = pd.bdate_range(end="2026-12-18", periods=days)
     milliseconds = dates.as_unit("ms").astype("int64")
     return bars.assign(
@@ -58,6 +60,12 @@ def assert_closes(found, bars=BARS):
         ("Date,close,close_time", "{d:%F},{c},{end}"),
         ("openTime,closeTime,close", "{d:%F} 00:00:00,{d:%F} 23:59:59,{c}"),
         ("Date,Last Size,Last", "{d:%F},{v},{c}"),
+        ("Date,Prior Settle,Last", "{d:%F},{o},{c}"),
+        ("trade_date,pre_close,close", "{d:%Y%m%d},{o},{c}"),
+        ("Fecha,Cierre previo,Precio", "{d:%F},{o},{c}"),
+        ("Fecha,Cierre,Cierre ajustado por splits", "{d:%F},{a},{c}"),
+        ("Date,Opening,Final", "{d:%F},{o},{c}"),
+        ("Datum;Erster;Hoch;Tief;Schlusskurs;Volumen", "{d:%F};{o};{h};{l};{c};{v}"),
         ("Data,Abertura,Fechamento", "{d:%F},{o},{c}"),
         ("Data;Preço de abertura;Preço;Variação;Quantidade", "{d:%d/%m/%Y};{o};{c};0.5;{v}"),
     ],
@@ -95,6 +103,8 @@ def test_bars_are_told_by_their_values(save, header, template, step):
         ("", "{d:%F},{o},{c}", 40, "column 3"),
         ("", "{d:%F},{c},{o}", 40, "column 2"),
         ("", "{d:%F},{h},{l},{c}", 40, "column 4"),
+        ("", "{d:%F},{o},{h},{l},{mean},{c}", 40, "column 6"),
+        ("PERMNO,date,BIDLO,ASKHI,PRC", "7,{d:%F},{l},{h},{c}", 40, "PRC"),
         ("Tarih,Açılış,Kapanış", "{d:%F},{o},{c}", 40, "Kapanış"),
     ],
 )
@@ -103,10 +113,32 @@ def test_where_the_close_is_not_certain_it_is_suggested(save, header, template, 
         read_prices(save(written(header, template, BARS[:days])), FileOptions())
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date,RBOB Settle,Gasoline Last",
+        "Date,A Adj Close,B Close",
+        "Date,HD,LOW",
+        "Date,Close %,Price",
+        "Price,Close,Close\nTicker,HD,LOW\nDate,,",
+        "Date,Non-Adjusted Close,Close",
+    ],
+)
+def test_one_of_two_series_is_not_picked_for_its_name(save, header):
+    with pytest.raises(FileError, match="several columns could be the price"):
+        read_prices(save(written(header, "{d:%F},{a},{c}")), FileOptions())
+
+
 def test_four_points_of_a_yield_curve_are_not_bars(save):
     curve = BARS.assign(o=BARS["c"] + 0.1, h=BARS["c"] + 0.3, l=BARS["c"] - 0.2)
     with pytest.raises(FileError, match="several columns could be the price"):
         read_prices(save(written("", "{d:%F},{l:.4f},{c},{o:.4f},{h:.4f}", curve)), FileOptions())
+
+
+def test_a_date_is_not_joined_if_the_header_names_its_pieces(save):
+    path = save(written("Day,Year,Open,Close,Volume", "{d:%b %d,%Y},{o},{c},{v}"))
+    with pytest.raises(FileError, match="no column holds daily dates"):
+        read_prices(path, FileOptions())
 
 
 def test_portuguese_months(save):
