@@ -16,12 +16,14 @@ _MOST_FINDINGS = 50
 
 def leave_artifact(config: Config, command: str, outcomes: Sequence[Outcome], notes: Sequence[str]) -> None:
     status = read_status(config)
-    figures = ("series", "label", "target_date", "model", "level", "var", "es", "expectile")
+    figures = ("series", "label", "target_date", "model", "level", "side", "var", "es", "expectile")
     sections = {
         "Series and portfolios": _table(map(vars, outcomes), ("series", "status", "message")),
-        "Figures": _table(status.latest_risk, (*figures, "var_amount", "es_amount", "zone", "status")),
+        "Figures": _table(
+            status.latest_risk, (*figures, "var_amount", "es_amount", "zone", "days_left_out", "status")
+        ),
         "Limits": _table(
-            status.limits, ("portfolio", "measure", "level", "amount", "limit_amount", "breached")
+            status.limits, ("portfolio", "measure", "level", "side", "amount", "limit_amount", "breached")
         ),
         f"Open findings ({len(status.findings)})": _table(
             status.findings[:_MOST_FINDINGS], ("finding_id", "series", "date", "severity", "message")

@@ -45,7 +45,8 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
                 steps.run(stages.request_refits, run, subjects)
             with steps.fitting(dask) as submit:
                 covered = steps.run(stages.forecast, run, scope, subjects, problems, submit)
-            steps.run(stages.check_limits, run, subjects, covered)
+            steps.run(stages.store_results, run, portfolios, days, problems)
+            steps.run(stages.check_limits, run, subjects, covered, problems)
             steps.run(stages.backtest, run, subjects, covered, problems)
             outcomes = steps.run(stages.judge_outcomes, run, scope, subjects, covered, problems)
             notes = steps.run(stages.notify, run, scope)

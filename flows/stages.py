@@ -19,8 +19,9 @@ from tasks.config import Config
 from tasks.config.origin import MOST_RETRIES
 from tasks.errors import TryAgain
 from tasks.forecast import stage as forecast_stage
-from tasks.forecast.units import Computed, Unit, compute_batch
+from tasks.forecast.units import Computed
 from tasks.ingest import stage as ingest_stage
+from tasks.ingest.batch import Batch
 from tasks.ingest.loading import Attempt
 from tasks.market.subjects import Dates, Subject
 from tasks.portfolios import limits
@@ -61,9 +62,9 @@ def read_positions(run: Run, scope: Scope, problems: Problems) -> dict[str, Atte
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def ingest(series: str, attempt: Attempt) -> ingest_stage.Loaded:
+def ingest(series: str, attempt: Attempt) -> list[Batch]:
     try:
-        return ingest_stage.load(attempt)
+        return attempt()
     except TryAgain as passing:
         # Prefect's own delays are fixed beforehand, and a server may ask for a longer one.
         log.warning("%s: %s. Trying again in %.0f s.", series, passing, passing.wait)
@@ -72,9 +73,7 @@ def ingest(series: str, attempt: Attempt) -> ingest_stage.Loaded:
 
 
 @task(name="store quotes", cache_policy=NO_CACHE, persist_result=False)
-def store_quotes(
-    run: Run, loads: Mapping[str, Callable[[], ingest_stage.Loaded]], problems: Problems
-) -> Frames:
+def store_quotes(run: Run, loads: Mapping[str, Attempt], problems: Problems) -> Frames:
     return ingest_stage.store_quotes(run, loads, problems)
 
 
@@ -110,13 +109,19 @@ def forecast(
 
 
 @task(name="fit", task_run_name="fit {series}", cache_policy=NO_CACHE, persist_result=False)
-def fit(series: str, batch: list[Unit]) -> list[Computed]:
-    return compute_batch(batch)
+def fit(series: str, batch: Callable[[], list[Computed]]) -> list[Computed]:
+    """The batch comes sealed in a function: Dask would take a quoted one for a tuple."""
+    return batch()
+
+
+@task(name="store results", cache_policy=NO_CACHE, persist_result=False)
+def store_results(run: Run, portfolios: Subjects, days: Frames, problems: Problems) -> None:
+    portfolios_stage.store_results(run, portfolios, days, problems)
 
 
 @task(name="check limits", cache_policy=NO_CACHE, persist_result=False)
-def check_limits(run: Run, subjects: Subjects, covered: Mapping[str, Dates]) -> None:
-    limits.check_limits(run, [subjects[name] for name in covered])
+def check_limits(run: Run, subjects: Subjects, covered: Mapping[str, Dates], problems: Problems) -> None:
+    limits.check_limits(run, [subjects[name] for name in covered], problems)
 
 
 @task(name="backtest", cache_policy=NO_CACHE, persist_result=False)

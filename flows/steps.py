@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task
@@ -13,9 +14,8 @@ from prefect.utilities.annotations import quote
 from flows import stages
 from tasks.errors import TailwatchError, UsageError
 from tasks.forecast.stage import Submit
-from tasks.forecast.units import Computed, Unit
+from tasks.forecast.units import Computed, Unit, compute_batch
 from tasks.ingest.loading import Attempt
-from tasks.ingest.stage import Loaded
 from tasks.run.cores import usable_cores
 
 Arguments = ParamSpec("Arguments")
@@ -42,7 +42,7 @@ class Steps:
         result: Result = state.result()
         return result
 
-    def ingest_each(self, attempts: Mapping[str, Attempt]) -> dict[str, Callable[[], Loaded]]:
+    def ingest_each(self, attempts: Mapping[str, Attempt]) -> dict[str, Attempt]:
         """A task run for each series, side by side. Each result gives what was loaded, or raises."""
         threads: Any = ThreadPoolTaskRunner(max_workers=_LOADS_AT_ONCE)
         with threads as runner:
@@ -67,7 +67,9 @@ class Steps:
             def submit(series: str, batch: list[Unit]) -> Callable[[], list[Computed]]:
                 # Prefect sends the calling task's arguments along to Dask, and the open database is one.
                 context = flow_context if dask else copy_context()
-                future = context.run(runner.submit, stages.fit, {"series": series, "batch": quote(batch)})
+                future = context.run(
+                    runner.submit, stages.fit, {"series": series, "batch": partial(compute_batch, batch)}
+                )
                 result: Callable[[], list[Computed]] = future.result
                 return result
 

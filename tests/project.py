@@ -16,6 +16,7 @@ import pandas as pd
 
 from flows.cli import main
 from tasks.config import load_config
+from tasks.forecast.units import compute_batch
 
 LAST_DAY = "2021-06-30"
 FIGURES = "series, model, level, origin_date, target_date, var, es, expectile, realized, hit, fit_id, status"
@@ -83,9 +84,7 @@ class DirectSteps:
 
     @contextlib.contextmanager
     def fitting(self, dask):
-        from flows import stages
-
-        yield lambda series, batch: partial(stages.fit.fn, series, batch)
+        yield lambda series, batch: partial(compute_batch, batch)
 
 
 class Project:

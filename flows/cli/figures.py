@@ -11,6 +11,7 @@ from tasks.store.published import Record
 _HEADERS = ("", "For", "Level", "VaR", "ES", "Expectile", "Zone")
 _ZONE_STYLES = {"green": "green", "amber": "yellow", "red": "bold red"}
 _STATE_STYLES = {"stale": "yellow", "blocked": "red", "failed": "bold red"}
+_MOST_FINDINGS = 3
 _CAVEATS = {
     "carried": "the latest fit failed, and an earlier one stands in",
     "partial": "a member of the combination has no forecast",
@@ -20,13 +21,15 @@ _CAVEATS = {
 def show_figures(status: Status) -> None:
     rows = [row for subject in status.series for row in _rows(subject, status.latest_risk)]
     if rows:
-        show_table(_HEADERS, rows, right=("For", "Level", "VaR", "ES", "Expectile"))
+        show_table(_HEADERS, rows, right=("For", "VaR", "ES", "Expectile"))
         say(f"\n{_legend(status.latest_risk)}")
     for limit in status.limits:
         say(_limit(limit), "bold red" if limit["breached"] else None)
     for subject in status.series:
         for remark in _remarks(subject, status.latest_risk):
             say(f"{subject['series']}: {remark}", _STATE_STYLES.get(subject["status"]))
+        for line in _findings(subject, status.findings_behind_figures):
+            say(f"{subject['series']}: {line}", "yellow")
     if counts := Counter(finding["severity"] for finding in status.findings):
         found = ", ".join(f"{count} {severity}" for severity, count in counts.items())
         say(f"Open findings: {found}. See `tailwatch quality list`.")
@@ -48,8 +51,14 @@ def _rows(subject: Record, latest: list[Record]) -> list[list[object]]:
         zone = (
             f"{row['zone']} {row['exceptions']}/{row['observations']}" if row["zone"] in _ZONE_STYLES else ""
         )
+        zone += f" ({row['days_left_out']} out)" if zone and row["days_left_out"] else ""
         rows.append(
-            [*lead, f"{100 * row['level']:g}%", *figures, Text(zone, _ZONE_STYLES.get(row["zone"], ""))]
+            [
+                *lead,
+                f"{100 * row['level']:g}% {row['side']}",
+                *figures,
+                Text(zone, _ZONE_STYLES.get(row["zone"], "")),
+            ]
         )
     return rows
 
@@ -63,7 +72,14 @@ def _legend(latest: list[Record]) -> str:
         row["series"]: row["currency"] or "its own money" for row in latest if row["type"] == "portfolio"
     }
     money = ", ".join(f"{name} in {currency}" for name, currency in books.items())
-    return f"{legend} Amounts are losses: {money}." if books else legend
+    legend += f" Amounts are losses: {money}. Long is the book as held." if books else ""
+    if any(row["days_left_out"] for row in latest):
+        return f"{legend} A zone shows exceptions/days, and the days left out of it, such as rolls."
+    return (
+        f"{legend} No day was left out of a zone."
+        if any(row["days_left_out"] == 0 for row in latest)
+        else legend
+    )
 
 
 def _label_words(label: str | None) -> list[str]:
@@ -77,13 +93,29 @@ def _figure(row: Record, measure: str) -> str:
 
 
 def _limit(limit: Record) -> str:
-    measure = f"{'VaR' if limit['measure'] == 'var' else 'ES'} at {100 * limit['level']:g}%"
+    measure = f"{'VaR' if limit['measure'] == 'var' else 'ES'} at {100 * limit['level']:g}% {limit['side']}"
     bound = f"{limit['limit_amount']:,.0f} {limit['currency'] or ''}".strip()
     if limit["amount"] is None:
         return f"{limit['portfolio']}: the limit of {bound} cannot be checked, for want of an {measure}"
     state = "LIMIT BREACHED" if limit["breached"] else "within its limit"
     use = f"{measure} is {limit['amount']:,.0f}, {limit['utilisation']:.0%} of {bound}"
     return f"{limit['portfolio']}: {state}; {use}"
+
+
+def _findings(subject: Record, findings: list[Record]) -> list[str]:
+    """A held price that blocks the series is in its message already."""
+    own = [
+        each
+        for each in findings
+        if each["series"] == subject["series"]
+        and each["message"].rstrip(".") not in (subject["message"] or "")
+    ]
+    lines = [
+        "its figures are affected by {status} finding {finding_id} ({check}, {date})".format(**each)
+        + (f": {each['message']}" if each["status"] == "open" else "")
+        for each in own[:_MOST_FINDINGS]
+    ]
+    return lines + [f"and by {len(own) - len(lines)} earlier finding(s)"] * (len(own) > len(lines))
 
 
 def _remarks(subject: Record, latest: list[Record]) -> list[str]:

@@ -89,10 +89,18 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], right: Seq
 
 
 def show_records(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None = None) -> None:
-    """Those columns of the rows, by default all, less any that is empty throughout."""
+    """Those columns of the rows, by default all, less any that is empty. A level is given its side."""
     names = [name for name in columns or rows[0] if any(as_text(row[name]) for row in rows)]
+    if "level" in names and "side" not in names:
+        rows = [{**row, "side": row["level"] and side_of(row["level"])} for row in rows]
+        names.insert(names.index("level") + 1, "side")
     numeric = [name for name in names if any(type(row[name]) in (int, float) for row in rows)]
     show_table(names, ([row[name] for name in names] for row in rows), numeric)
+
+
+def side_of(level: float) -> str:
+    """The position that loses in the level's tail."""
+    return "long" if level < 0.5 else "short"
 
 
 def as_text(value: Any) -> str:

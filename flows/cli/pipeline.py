@@ -108,7 +108,10 @@ def _call(flow: str, config: Path, json: bool, **parameters: object) -> "RunSumm
         )
     status = read_status(load_config(config))
     if json:
-        show_json(vars(summary) | {"latest_risk": status.latest_risk, "limits": status.limits})
+        show_json(
+            vars(summary)
+            | {key: getattr(status, key) for key in ("latest_risk", "limits", "findings_behind_figures")}
+        )
         return summary
     show_figures(status)
     told = {(subject["series"], subject["message"]) for subject in status.series}

@@ -1,20 +1,23 @@
 """`tailwatch quality`: see and settle what the data checks found."""
 
-from collections.abc import Callable
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from cyclopts import App, Parameter
+from cyclopts import App, Parameter, Token
 
 from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG, split_names
 from flows.cli.output import say, show_json, show_records
-from tasks.config import load_config
+from tasks.config import Config, load_config
 from tasks.config.document import not_among
 from tasks.errors import UsageError
 from tasks.store.lock import writer_lock
-from tasks.store.published import open_published, records
+from tasks.store.published import Record, open_published, records
 
 app = App(name="quality", help="See and settle what the data checks found.")
 
@@ -53,41 +56,89 @@ def list_findings(
         say("No open findings.")
 
 
-def _settling(accepted: bool) -> Callable[..., None]:
-    def settle(
-        *ids: Annotated[str, Parameter(help="Ids from `tailwatch quality list`.")],
-        reason: Annotated[str, Parameter(name=["--reason", "--why"], help="Why; kept for audit.")],
-        by: Annotated[str | None, Parameter(help="Who decides; the account's name if left out.")] = None,
-        series: Annotated[str | None, Parameter(help="With --date, instead of ids.")] = None,
-        day: Annotated[
-            date | None, options.DATE, Parameter(name="--date", help="The findings' date.")
-        ] = None,
-        config: options.ConfigPath = DEFAULT_CONFIG,
-        json: options.Json = False,
-    ) -> None:
-        from tasks.publish.stage import publish
-        from tasks.validate.decisions import choose_findings, decide
-
-        loaded = load_config(config)
-        findings = choose_findings(loaded, ids, series, day)
-        with writer_lock(loaded.database, "quality", loaded.store.wait_seconds):
-            decide(loaded, findings, accepted=accepted, reason=reason, by=by)
-            notes = publish(loaded)
-        word = "accepted" if accepted else "rejected"
-        if json:
-            show_json({word: [finding["finding_id"] for finding in findings], "notes": notes})
-            return
-        for finding in findings:
-            say("{word} {finding_id}: {series}, {date}, {check}.".format(word=word.capitalize(), **finding))
-        say("\n".join([*notes, "The next `tailwatch run` acts on it."]))
-
-    return settle
+def _ratio(_: Any, tokens: Sequence[Token]) -> float:
+    terms = re.split(r":|/|-for-", tokens[0].value.replace(",", "."), maxsplit=1)
+    with suppress(ValueError, ZeroDivisionError):
+        if 0 < (ratio := float(terms[0]) / float(terms[1] if terms[1:] else 1)) < math.inf:
+            return ratio
+    raise ValueError(f"{tokens[0].value!r} is not a ratio; write new shares to old, such as 3:2 or 1.5")
 
 
-app.command(_settling(True), name="accept", help="Say that the price is right: a held one is released.")
-app.command(
-    _settling(False), name="reject", help="Say that the price is wrong: it is held out until corrected."
-)
+Ids = Annotated[str, Parameter(help="Ids from `tailwatch quality list`.")]
+Reason = Annotated[str, Parameter(name=["--reason", "--why"], help="Why; kept for audit.")]
+By = Annotated[str | None, Parameter(help="Who decides; the account's name if left out.")]
+OneSeries = Annotated[str | None, Parameter(help="With --date, instead of ids.")]
+Day = Annotated[date | None, options.DATE, Parameter(name="--date", help="The findings' date.")]
+
+
+@app.command
+def accept(
+    *ids: Ids,
+    reason: Reason,
+    meaning: Annotated[
+        Literal["split", "unit", "move"] | None,
+        Parameter(name="--as", help="What a jump was: a split, a change of unit or a real move."),
+    ] = None,
+    ratio: Annotated[
+        float | None,
+        Parameter(
+            converter=_ratio,
+            n_tokens=1,
+            help="A split's new shares to old; the nearest common one if left out.",
+        ),
+    ] = None,
+    by: By = None,
+    series: OneSeries = None,
+    day: Day = None,
+    config: options.ConfigPath = DEFAULT_CONFIG,
+    json: options.Json = False,
+) -> None:
+    """Say that the price is right: a held one is released."""
+    from tasks.validate.decisions import choose_findings, settle
+
+    loaded = load_config(config)
+    findings = choose_findings(loaded, ids, series, day)
+    _record(loaded, settle(loaded, findings, accepted=True, meaning=meaning, ratio=ratio), reason, by, json)
+
+
+@app.command
+def reject(
+    *ids: Ids,
+    reason: Reason,
+    by: By = None,
+    series: OneSeries = None,
+    day: Day = None,
+    config: options.ConfigPath = DEFAULT_CONFIG,
+    json: options.Json = False,
+) -> None:
+    """Say that the price is wrong: it is held out until corrected."""
+    from tasks.validate.decisions import choose_findings, settle
+
+    loaded = load_config(config)
+    _record(
+        loaded, settle(loaded, choose_findings(loaded, ids, series, day), accepted=False), reason, by, json
+    )
+
+
+def _record(config: Config, settled: list[Record], reason: str, by: str | None, json: bool) -> None:
+    from tasks.publish.stage import publish
+    from tasks.returns.splits import ratio_in_words
+    from tasks.validate.decisions import decide
+
+    with writer_lock(config.database, "quality", config.store.wait_seconds):
+        decide(config, settled, reason=reason, by=by)
+        notes = publish(config)
+    word = "accepted" if settled[0]["accepted"] else "rejected"
+    if json:
+        show_json({word: [row["finding_id"] for row in settled], "notes": notes})
+        return
+    for row in settled:
+        meant = {"unit": ", as a change of unit", "move": ", as a real move"}.get(row["meaning"], "")
+        meant = f", as a {ratio_in_words(row['ratio'])} split" if row["ratio"] else meant
+        say(
+            f"{word.capitalize()} {row['finding_id']}: {row['series']}, {row['date']}, {row['check']}{meant}."
+        )
+    say("\n".join([*notes, "The next `tailwatch run` acts on it."]))
 
 
 @app.command

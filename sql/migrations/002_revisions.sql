@@ -9,3 +9,37 @@ CREATE TABLE tw_ledger.announced_revisions (
     revisions VARCHAR NOT NULL,
     commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
 );
+
+-- `split` is the new shares per old share that the file gives for the day. `rescaled` marks the last day of a
+-- reload that multiplied the stored history by that factor.
+ALTER TABLE tw_ledger.quotes ADD COLUMN split DOUBLE;
+ALTER TABLE tw_ledger.quotes ADD COLUMN rescaled DOUBLE;
+
+-- What the user said that a jump was: 'split' (with its `ratio`), 'unit' or 'move'.
+ALTER TABLE tw_ledger.decisions ADD COLUMN meaning VARCHAR;
+ALTER TABLE tw_ledger.decisions ADD COLUMN ratio DOUBLE;
+
+-- `span` is the trading days that the return covers, NULL if it covers one. `split` is the ratio by which
+-- the return was adjusted.
+ALTER TABLE tw_ledger.days ADD COLUMN span INTEGER;
+ALTER TABLE tw_ledger.days ADD COLUMN split DOUBLE;
+
+-- Whether the forecast was stored before its target day's market opened.
+ALTER TABLE tw_ledger.forecasts ADD COLUMN before_open BOOLEAN;
+
+ALTER TABLE tw_ledger.books ADD COLUMN instrument VARCHAR;
+
+-- What each leg of a book gained by the portfolio's next day, at the latest prices. `pnl` is NULL on a day
+-- that is not scored. It is `estimated` where an expected move stood in for a roll or a missing price.
+CREATE TABLE tw_ledger.leg_results (
+    portfolio VARCHAR NOT NULL,
+    book_id BIGINT NOT NULL,
+    leg VARCHAR NOT NULL,
+    pnl DOUBLE,
+    estimated BOOLEAN,
+    withdrawn BOOLEAN NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- For a traffic light, the days within its sample's dates that it does not count.
+ALTER TABLE tw_ledger.backtests ADD COLUMN days_left_out INTEGER;

@@ -16,7 +16,7 @@ WITH subjects AS (
         OR min(d.commit_id) > (SELECT min(commit_id) FROM tw_ledger.days e WHERE e.series = d.series)
     )
 ), zones AS (
-    SELECT b.series, b.level, b.end_date, b.verdict, b.statistic, b.observations, b.commit_id,
+    SELECT b.series, b.level, b.end_date, b.verdict, b.statistic, b.observations, b.days_left_out, b.commit_id,
         lag(b.verdict) OVER (PARTITION BY b.series, b.level ORDER BY b.end_date) AS before
     FROM tw_ledger.backtests b
     JOIN tw_ledger.current_backtest_sets USING (series, end_date, commit_id)
@@ -31,27 +31,28 @@ WITH subjects AS (
     UNION ALL
     SELECT 'var_exception', f.series, f.target_date, '',
         format('{} was exceeded at level {}: {} against a VaR of {}',
-            s.lead_model, string_agg(CAST(f.level AS VARCHAR), ', ' ORDER BY f.level),
+            s.lead_model, string_agg(f.level || IF(f.level < 0.5, ' (long)', ' (short)'), ', ' ORDER BY f.level),
             any_value(coalesce(format('a P&L of {:.0f}', f.pnl), format('a return of {:+.2f}%', 100 * f.realized))),
             arg_max(coalesce(format('{:.0f}', -f.var * f.gross), format('{:+.2f}%', 100 * f.var)), abs(f.var)))
     FROM tw_ledger.judged_forecasts f
     JOIN subjects s ON s.series = f.series AND s.lead_model = f.model
     JOIN new_days d ON d.series = f.series AND d.date = f.target_date
-    WHERE f.hit AND f.origin_date >= $since - 31 AND (s.type = 'series' OR f.level < 0.5)
+    WHERE f.hit AND (s.type = 'series' OR f.level < 0.5)
         AND (len($levels) = 0 OR list_contains($levels, f.level))
     GROUP BY f.series, f.target_date, s.lead_model
 
     UNION ALL
     SELECT 'zone_change', z.series, z.end_date, z.level || ' ' || z.verdict,
-        format('the traffic light at level {} went from {} to {}, with {:.0f} exceptions in {} days',
-            z.level, z.before, z.verdict, z.statistic, z.observations)
+        format('the traffic light at level {} ({}) went from {} to {}, with {:.0f} exceptions in {} days and {} left out',
+            z.level, IF(z.level < 0.5, 'long', 'short'), z.before, z.verdict, z.statistic, z.observations,
+            coalesce(z.days_left_out, 0))
     FROM zones z
     JOIN new_days d ON d.series = z.series AND d.date = z.end_date
     WHERE z.verdict <> z.before
 
     UNION ALL
     SELECT 'limit_breach', l.portfolio, l.target_date, '',
-        format('{} at level {} is {:.0f}, {:.0f}% of the limit of {:.0f}',
+        format('{} at level {} (long: the book as held) is {:.0f}, {:.0f}% of the limit of {:.0f}',
             CASE l.measure WHEN 'var' THEN 'VaR' ELSE 'ES' END, l.level, l.amount, 100 * l.utilisation, l.limit_amount)
     FROM portfolio_limits l
     JOIN subjects s ON s.series = l.portfolio

@@ -1,14 +1,14 @@
 -- Inputs as they were known when run $run_id ended. A run under way passes its own id.
 
 -- name: quotes
-SELECT q.date, q.value, q.rival, q.previous
+SELECT q.date, q.value, q.rival, q.previous, q.split, q.rescaled
 FROM tw_ledger.quotes q JOIN tw_ledger.run_commits c USING (commit_id)
 WHERE q.series = $series AND q.basis = $basis AND c.run_id <= $run_id
 QUALIFY row_number() OVER (PARTITION BY q.date ORDER BY commit_id DESC) = 1
 ORDER BY q.date;
 
 -- name: decisions
-SELECT f.series, f.date, f."check", f.value, d.accepted
+SELECT f.series, f.date, f."check", f.value, d.accepted, d.meaning, d.ratio
 FROM tw_ledger.decisions d
 JOIN tw_ledger.run_commits c USING (commit_id)
 JOIN tw_ledger.findings f ON f.finding_id = d.finding_id AND NOT f.withdrawn

@@ -44,6 +44,24 @@ GROUP BY f.fit_id, f.status;
 -- name: stored_books
 SELECT DISTINCT book_id FROM tw_ledger.books WHERE portfolio = $portfolio;
 
+-- The legs of every stored book. Legs at zero are left out, unless the whole book is flat.
+-- name: held_legs
+SELECT book_id, origin_date, leg, fx, exposure,
+    CAST(list((leg, fx)) OVER whole AS VARCHAR) AS legs
+FROM (
+    SELECT * FROM tw_ledger.books WHERE portfolio = $portfolio
+    QUALIFY exposure <> 0 OR max(abs(exposure)) OVER (PARTITION BY book_id) = 0
+)
+WINDOW whole AS (PARTITION BY book_id ORDER BY row_no ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
+ORDER BY origin_date, book_id, row_no;
+
+-- name: leg_results
+SELECT book_id, leg, pnl, estimated FROM tw_ledger.current_leg_results WHERE portfolio = $portfolio;
+
+-- name: open_rescalings
+SELECT finding_id, date FROM quality_findings
+WHERE series = $series AND "check" = 'rescaled_history' AND severity = 'warning' AND status = 'open';
+
 -- The lead model's, so that a backfill of one other model cannot hide the figure to report.
 -- name: latest_origins
 SELECT series, coalesce(max(f.origin_date) FILTER (WHERE f.model = s.lead_model), max(f.origin_date)) AS latest_origin
@@ -62,6 +80,10 @@ FROM tw_ledger.versioned_forecasts
 WHERE series = $series AND model = $model AND origin_date = $origin_date AND superseded_by IS NULL
     AND status <> 'withdrawn'
 GROUP BY origin_date;
+
+-- name: newest_series
+SELECT series FROM tw_ledger.current_days WHERE list_contains($names, series)
+GROUP BY series ORDER BY min(date) DESC LIMIT 1;
 
 -- name: failed_fit_reason
 SELECT model, reason FROM tw_ledger.fits
@@ -101,7 +123,7 @@ WHERE portfolio = $portfolio AND origin_date = $newest AND limit_amount IS NOT N
 -- name: judged_forecasts
 SELECT coalesce(list_position($models, model), 0) - 1 AS model, level, origin_date, var, es, expectile, realized
 FROM tw_ledger.judged_forecasts
-WHERE series = $series AND target_date <= $as_of AND realized IS NOT NULL;
+WHERE series = $series AND realized IS NOT NULL;
 
 -- name: backtest_sets
 SELECT end_date, suite, inputs FROM tw_ledger.current_backtest_sets WHERE series = $series;

@@ -15,7 +15,7 @@ SELECT * EXCLUDE (position) FROM series_status ORDER BY position;
 SELECT * EXCLUDE (is_lead) FROM latest_risk WHERE is_lead;
 
 -- name: latest_limits
-SELECT l.*
+SELECT l.*, IF(l.level < 0.5, 'long', 'short') AS side
 FROM portfolio_limits l
 JOIN tw_ledger.current_subjects s ON s.series = l.portfolio
 JOIN tw_ledger.latest_origins o ON o.series = l.portfolio AND o.origin_date = l.origin_date
@@ -27,6 +27,35 @@ SELECT f.*
 FROM quality_findings f
 JOIN series_status s USING (series)
 ORDER BY list_position(['blocking', 'warning', 'info'], f.severity), s.position, f.date DESC, f."check";
+
+-- name: standing_jumps
+SELECT f.finding_id, f.series, f.date, f."check", f.value, d.price AS price_before
+FROM quality_findings f
+ASOF LEFT JOIN (FROM tw_ledger.current_days) d ON d.series = f.series AND d.date < f.date
+WHERE f.status <> 'cleared' AND f."check" IN ('unit_change', 'large_move', 'possible_split');
+
+-- The findings behind the newest figures, the latest first: those on days that the newest fits were given
+-- or that came since, if they are open and matter, or were found or settled since the run before the last.
+-- name: findings_behind_figures
+WITH windows AS (
+    SELECT series, arg_max(window_start, (origin_date, commit_id)) AS first_day FROM tw_ledger.fits GROUP BY series
+), before AS (
+    SELECT coalesce(max(run_id), 0) AS run_id, coalesce(max(finished_at), TIMESTAMP '1900-01-01') AS finished_at
+    FROM runs
+    WHERE as_of IS NOT NULL AND run_id < (SELECT max(run_id) FROM runs WHERE as_of IS NOT NULL)
+)
+SELECT f.finding_id, f.series, f.date, f."check", f.severity, f.status, f.message
+FROM quality_findings f
+JOIN series_status s USING (series)
+LEFT JOIN windows w USING (series), before
+WHERE f."check" NOT IN ('stale', 'future_date', 'closed_day')
+    AND (f.date >= w.first_day OR w.first_day IS NULL OR f."check" = 'price_ratios')
+    AND CASE f.status
+        WHEN 'open' THEN f.severity <> 'info' OR f."check" = 'split' AND f.run_id > before.run_id
+        WHEN 'cleared' THEN false
+        ELSE f.decided_at > before.finished_at AND f.severity <> 'info'
+    END
+ORDER BY s.position, f.date DESC, f."check";
 
 -- name: known_subjects
 SELECT series FROM tw_ledger.current_subjects ORDER BY position;

@@ -39,7 +39,7 @@ SET VARIABLE earliest = (SELECT min(coalesce(previous_origin, origin_date)) FROM
 -- The books are summed here because the view's ordered sums, over every day, take far longer.
 CREATE TEMP TABLE recent AS
 SELECT f.series, f.model, f.level, f.side, f.origin_date, f.target_date, f.var, f.es, f.expectile, f.status,
-    f.kind, f.outdated, f.version, f.superseded_by, f.run_id, f.commit_id, f.book_id,
+    f.expected_date, f.kind, f.outdated, f.version, f.superseded_by, f.run_id, f.commit_id, f.book_id,
     b.value, b.gross, b.hedged_exposure, coalesce(f.side * b.gross, 1) AS scale
 FROM tw_ledger.scored_forecasts f
 JOIN subjects s ON s.series = f.series AND s.lead_model = f.model
@@ -68,7 +68,9 @@ SET VARIABLE levels = (SELECT list(DISTINCT level) FROM tails);
 
 -- What the backtests judged, with outcomes up to the day. A portfolio's figures are on the scale of its P&L.
 CREATE TEMP TABLE judged AS
-SELECT f.series, f.level, f.side, f.origin_date, f.target_date, f.book_id IS NOT NULL AS in_money,
+SELECT f.series, f.level, f.side, f.origin_date, f.book_id IS NOT NULL AS in_money,
+    CASE WHEN f.target_date > getvariable('as_of') THEN f.expected_date ELSE f.target_date END AS target_date,
+    f.estimated_legs,
     f.var * coalesce(f.gross, 1) AS var, f.es * coalesce(f.gross, 1) AS es,
     f.expectile * coalesce(f.gross, 1) AS expectile,
     f.realized IS NOT NULL AND f.target_date <= getvariable('as_of') AS scored,
@@ -84,7 +86,7 @@ SELECT * FROM tw_ledger.current_backtest_sets WHERE end_date <= getvariable('as_
 
 CREATE TEMP TABLE zones AS
 SELECT b.series, b.level, b.end_date, b.verdict AS zone, CAST(b.statistic AS INTEGER) AS exceptions,
-    b.observations
+    b.observations, b.days_left_out
 FROM tw_ledger.backtests b
 SEMI JOIN backtest_sets USING (series, end_date, commit_id)
 SEMI JOIN subjects s ON s.series = b.series AND s.lead_model = b.model
@@ -107,14 +109,12 @@ ORDER BY s.position;
 -- The stored target stands until the day that followed is known.
 -- name: report_forecasts
 SELECT f.series, f.level, t.level IS NOT NULL AS is_tail, f.origin_date,
-    CASE WHEN f.target_date > getvariable('as_of') THEN stored.target_date ELSE f.target_date END AS target_date,
+    CASE WHEN f.target_date > getvariable('as_of') THEN f.expected_date ELSE f.target_date END AS target_date,
     f.var * f.scale AS var, f.es * f.scale AS es, f.expectile * f.scale AS expectile,
     f.side * f.var * coalesce(f.gross, 1) AS loss, f.status, f.kind, f.outdated, f.version, f.run_id, f.value, f.gross,
     first.var * first.scale AS first_var, earlier.var * earlier.scale AS previous_var,
     earlier.origin_date AS previous_origin
 FROM latest f
-JOIN (SELECT * FROM tw_ledger.forecasts WHERE list_contains(getvariable('origins'), origin_date)) stored
-    USING (series, model, level, origin_date, version)
 LEFT JOIN tails t USING (series, level)
 LEFT JOIN (SELECT * FROM recent WHERE version = 1) first USING (series, level, origin_date)
 LEFT JOIN (SELECT * FROM recent WHERE superseded_by IS NULL) earlier
@@ -132,7 +132,7 @@ WHERE list_contains(getvariable('origins'), f.origin_date) AND f.superseded_by I
 ORDER BY f.model;
 
 -- name: report_outcomes
-SELECT j.series, j.level, j.target_date, j.outcome, j.var, j.exception
+SELECT j.series, j.level, j.target_date, j.outcome, j.var, j.exception, j.estimated_legs
 FROM judged j
 JOIN (SELECT series, max(previous_date) AS origin_date FROM days GROUP BY series) USING (series, origin_date);
 
@@ -150,7 +150,8 @@ GROUP BY ALL;
 
 -- The newest set of backtests that has ranks, or else the newest.
 -- name: report_backtests
-SELECT b.series, b.level, b.end_date, b.model, b.sample, b.test, b.observations, b.statistic, b.verdict
+SELECT b.series, b.level, b.end_date, b.model, b.sample, b.test, b.observations, b.statistic, b.verdict,
+    b.days_left_out
 FROM tw_ledger.backtests b
 SEMI JOIN (
     SELECT * FROM backtest_sets

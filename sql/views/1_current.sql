@@ -35,35 +35,49 @@ LEFT JOIN (SELECT * FROM tw_ledger.forecasts WHERE version > 1) later
     ON later.series = f.series AND later.model = f.model AND later.level = f.level
     AND later.origin_date = f.origin_date AND later.version = f.version + 1;
 
--- The P&L is that of the book's own positions, revalued in full at today's version of the prices.
-CREATE OR REPLACE VIEW tw_ledger.book_results AS
-WITH legs AS (
-    SELECT b.book_id, b.portfolio, b.leg, b.exposure, b.is_hedge,
-        b.exposure * (
-            p1.price / p0.price * CASE WHEN b.fx IS NULL THEN 1 ELSE x1.price / x0.price END - 1
-        ) AS pnl
-    FROM tw_ledger.books b
-    LEFT JOIN (SELECT * FROM tw_ledger.current_days WHERE excluded IS NULL) d
-        ON d.series = b.portfolio AND d.previous_date = b.origin_date
-    LEFT JOIN tw_ledger.current_days p0 ON p0.series = b.leg AND p0.date = b.origin_date
-    LEFT JOIN tw_ledger.current_days p1 ON p1.series = b.leg AND p1.date = d.date
-    LEFT JOIN tw_ledger.current_days x0 ON x0.series = b.fx AND x0.date = b.origin_date
-    LEFT JOIN tw_ledger.current_days x1 ON x1.series = b.fx AND x1.date = d.date
+CREATE OR REPLACE VIEW tw_ledger.current_leg_results AS
+SELECT * FROM (
+    SELECT * FROM tw_ledger.leg_results
+    QUALIFY row_number() OVER (PARTITION BY portfolio, book_id, leg ORDER BY commit_id DESC) = 1
 )
+WHERE NOT withdrawn;
+
+-- Format 1 stored no results. Until a run values such a book, it keeps the P&L that format 1 showed for it.
+CREATE OR REPLACE VIEW tw_ledger.format_1_results AS
+SELECT b.portfolio, b.book_id, b.leg,
+    b.exposure * (p1.price / p0.price * CASE WHEN b.fx IS NULL THEN 1 ELSE x1.price / x0.price END - 1) AS pnl
+FROM (
+    SELECT * FROM tw_ledger.books ANTI JOIN tw_ledger.leg_results USING (portfolio, book_id) WHERE instrument IS NULL
+) b
+JOIN tw_ledger.current_days d ON d.series = b.portfolio AND d.previous_date = b.origin_date AND d.excluded IS NULL
+LEFT JOIN tw_ledger.current_days p0 ON p0.series = b.leg AND p0.date = b.origin_date
+LEFT JOIN tw_ledger.current_days p1 ON p1.series = b.leg AND p1.date = d.date
+LEFT JOIN tw_ledger.current_days x0 ON x0.series = b.fx AND x0.date = b.origin_date
+LEFT JOIN tw_ledger.current_days x1 ON x1.series = b.fx AND x1.date = d.date;
+
+CREATE OR REPLACE VIEW tw_ledger.book_legs AS
+SELECT b.*, coalesce(r.pnl, old.pnl) AS pnl, coalesce(r.estimated, false) AS estimated
+FROM tw_ledger.books b
+LEFT JOIN tw_ledger.current_leg_results r USING (portfolio, book_id, leg)
+LEFT JOIN tw_ledger.format_1_results old USING (portfolio, book_id, leg);
+
+-- The P&L is that of the book's own positions. It is NULL unless every leg that is held has one.
+CREATE OR REPLACE VIEW tw_ledger.book_results AS
 SELECT book_id, portfolio,
     sum(exposure ORDER BY leg) AS value,
     sum(abs(exposure) ORDER BY leg) AS gross,
-    CASE WHEN count(pnl) = count(*) THEN sum(pnl ORDER BY leg) END AS pnl,
+    CASE WHEN bool_and(pnl IS NOT NULL OR exposure = 0) THEN sum(pnl ORDER BY leg) END AS pnl,
+    string_agg(leg, ', ' ORDER BY leg) FILTER (WHERE estimated AND exposure <> 0) AS estimated_legs,
     max(leg) FILTER (WHERE is_hedge) AS hedge_leg,
     sum(exposure ORDER BY leg) FILTER (WHERE NOT is_hedge) AS hedged_exposure
-FROM legs
+FROM tw_ledger.book_legs
 GROUP BY book_id, portfolio;
 
--- Every version of every forecast, beside what happened next. A series without a calendar can only guess
--- its next trading day, so once that day is known it replaces the stored `target_date`.
+-- Every version of every forecast, beside what happened next. The next price may come later than expected,
+-- so once its day is known, that day replaces the stored `target_date`. Only format 1 left a gap unscored.
 CREATE OR REPLACE VIEW tw_ledger.scored_forecasts AS
 WITH joined AS (
-    SELECT f.* EXCLUDE (target_date),
+    SELECT f.* EXCLUDE (target_date), f.target_date AS expected_date,
         CASE WHEN d.date IS NOT NULL AND coalesce(d.excluded, '') <> 'gap' THEN d.date ELSE f.target_date END
             AS target_date,
         CASE
@@ -71,7 +85,7 @@ WITH joined AS (
             WHEN d.excluded IS NULL THEN d.log_return
         END AS realized,
         CASE WHEN f.level < 0.5 THEN -1 ELSE 1 END AS side,
-        b.value, b.gross, b.pnl, b.hedge_leg, b.hedged_exposure,
+        b.value, b.gross, b.pnl, b.estimated_legs, b.hedge_leg, b.hedged_exposure,
         coalesce(m.outdated, false) AS outdated, c.run_id, c.committed_at AS stored_at
     FROM tw_ledger.versioned_forecasts f
     JOIN tw_ledger.run_commits c ON c.commit_id = f.commit_id
@@ -84,11 +98,21 @@ WITH joined AS (
 )
 SELECT *, side * realized > side * var AS hit FROM joined;
 
--- What backtests judge: a live forecast as first reported, a backfilled one as it stands now.
+-- What backtests judge: the last version that was stored before the target day's market opened. Failing that
+-- it is the first version if that one was live, and otherwise the current one. Format 1 did not record the
+-- opening, so noon UTC stands for it, which is before any of the named markets opens.
 CREATE OR REPLACE VIEW tw_ledger.judged_forecasts AS
+WITH timely AS (
+    SELECT f.series, f.model, f.level, f.origin_date,
+        coalesce(
+            max(f.version) FILTER (WHERE coalesce(f.before_open, c.committed_at < f.target_date + INTERVAL 12 HOUR)),
+            min(f.version) FILTER (WHERE f.version = 1)
+        ) AS version
+    FROM tw_ledger.forecasts f JOIN tw_ledger.run_commits c USING (commit_id)
+    WHERE f.kind = 'live'
+    GROUP BY ALL
+)
 SELECT f.*
 FROM tw_ledger.scored_forecasts f
-LEFT JOIN (SELECT * FROM tw_ledger.forecasts WHERE version = 1 AND kind = 'live') live
-    ON live.series = f.series AND live.model = f.model AND live.level = f.level
-    AND live.origin_date = f.origin_date
-WHERE CASE WHEN live.version IS NULL THEN f.superseded_by IS NULL ELSE f.version = 1 END;
+LEFT JOIN timely t USING (series, model, level, origin_date)
+WHERE CASE WHEN t.version IS NULL THEN f.superseded_by IS NULL ELSE f.version = t.version END;

@@ -5,7 +5,7 @@ LEFT JOIN tw_ledger.current_subjects s USING (series)
 WHERE d.price IS NOT NULL;
 
 CREATE OR REPLACE VIEW returns AS
-SELECT d.series, d.date, d.log_return, d.excluded, d.previous_date, s.label
+SELECT d.series, d.date, d.log_return, d.excluded, d.previous_date, s.label, coalesce(d.span, 1) AS span, d.split
 FROM tw_ledger.current_days d
 LEFT JOIN tw_ledger.current_subjects s USING (series)
 WHERE d.log_return IS NOT NULL;
@@ -25,7 +25,7 @@ SELECT f.finding_id, f.series, f.date, f."check", f.severity, f.value, f.message
         WHEN f.withdrawn THEN 'cleared'
         ELSE 'open'
     END AS status,
-    d.decided_by, d.reason, decided.committed_at AS decided_at, s.label, found.run_id
+    d.decided_by, d.reason, decided.committed_at AS decided_at, s.label, found.run_id, d.meaning, d.ratio
 FROM tw_ledger.current_findings f
 JOIN (SELECT finding_id, min(commit_id) AS commit_id FROM tw_ledger.findings GROUP BY finding_id) first_seen
     ON first_seen.finding_id = f.finding_id

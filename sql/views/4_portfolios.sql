@@ -6,10 +6,10 @@ SELECT f.series AS portfolio, f.model, f.level, f.origin_date, f.target_date, r.
     f.side * r.standalone_var * f.gross AS standalone_var,
     f.side * r.standalone_es * f.gross AS standalone_es,
     r.hedge_exposure * f.gross AS hedge_exposure,
-    f.label
+    f.label, b.instrument, b.pnl AS realized_pnl, b.estimated
 FROM tw_ledger.leg_risk r
 JOIN tw_ledger.scored_forecasts f USING (series, model, level, origin_date, commit_id)
-JOIN tw_ledger.books b ON b.book_id = f.book_id AND b.portfolio = f.series AND b.leg = r.leg
+JOIN tw_ledger.book_legs b ON b.book_id = f.book_id AND b.portfolio = f.series AND b.leg = r.leg
 WHERE f.superseded_by IS NULL;
 
 CREATE OR REPLACE VIEW portfolio_limits AS
@@ -36,7 +36,8 @@ SELECT f.series AS portfolio, f.model, f.level, f.origin_date, f.target_date, f.
     f.side * (legs.standalone_es - f.es) * f.gross AS es_diversification,
     f.hedge_leg, -h.hedge_exposure * f.gross / nullif(f.hedged_exposure, 0) AS hedge_ratio,
     l.limit_amount, l.utilisation, l.breached, s.currency,
-    f.kind, f.fit_id, f.run_id, f.status, f.outdated, f.version, f.label, f.revisions
+    f.kind, f.fit_id, f.run_id, f.status, f.outdated, f.version, f.label, f.revisions,
+    f.estimated_legs IS NOT NULL AS partly_estimated, f.estimated_legs
 FROM tw_ledger.scored_forecasts f
 LEFT JOIN legs USING (series, model, level, origin_date, commit_id)
 LEFT JOIN tw_ledger.leg_risk h

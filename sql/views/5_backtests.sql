@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW backtests AS
 SELECT b.series, b.model, b.level, b.sample, b.end_date, b.test, b.statistic, b.p_value, b.verdict,
-    b.textbook_p_value, b.reason, b.observations, s.label, c.run_id
+    b.textbook_p_value, b.reason, b.observations, s.label, c.run_id, b.days_left_out
 FROM tw_ledger.backtests b
 JOIN tw_ledger.current_backtest_sets USING (series, end_date, commit_id)
 JOIN tw_ledger.run_commits c USING (commit_id)
@@ -28,7 +28,7 @@ SELECT b.series, b.level, b.sample, b.end_date, b.model,
     max(statistic) FILTER (WHERE test = 'hit_rate') AS hit_rate,
     max(verdict) FILTER (WHERE test = 'kupiec') AS kupiec,
     max(verdict) FILTER (WHERE test = 'traffic_light') AS zone,
-    max(b.observations) AS observations, s.label
+    max(b.observations) AS observations, s.label, max(b.days_left_out) AS days_left_out
 FROM tw_ledger.latest_backtests b
 LEFT JOIN tw_ledger.current_subjects s USING (series)
 GROUP BY b.series, b.level, b.sample, b.end_date, b.model, s.label

@@ -55,7 +55,8 @@ SELECT f.series, s.type, f.model, f.model = s.lead_model AS is_lead, f.level, f.
     f.side * f.es * b.gross AS es_amount,
     f.side * f.expectile * b.gross AS expectile_amount,
     s.currency, z.verdict AS zone, CAST(z.statistic AS INTEGER) AS exceptions, z.observations,
-    f.status, coalesce(m.outdated, false) AS outdated, f.kind, f.label
+    f.status, coalesce(m.outdated, false) AS outdated, f.kind, f.label, z.days_left_out,
+    CASE WHEN f.level < 0.5 THEN 'long' ELSE 'short' END AS side
 FROM newest f
 JOIN tw_ledger.current_subjects s USING (series)
 LEFT JOIN books b USING (book_id)

@@ -106,7 +106,7 @@ def _subjects(inputs: Inputs, names: list[str], run: Record, problems: Problems)
     checked = validate(quotes, run["cutoff"], run["today"], isolate=problems.of)
     returns = derive_returns(inputs.config, {name: each.prices for name, each in checked.items()}, problems)
     series = series_subjects(inputs.config, names, returns, problems)
-    return series | portfolio_subjects(inputs, names, returns, problems)
+    return series | portfolio_subjects(inputs, names, returns, run["cutoff"], problems)
 
 
 def _revised_methods(

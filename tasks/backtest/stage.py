@@ -24,6 +24,8 @@ from tasks.store.ledger import Rows
 from tasks.store.runs import Run
 
 RECENT_DAYS = 250
+# Raising this has every stored set computed again.
+_REVISION = 2
 Suite = Literal["cheap", "full"]
 
 
@@ -46,7 +48,7 @@ class Scored:
 def backtest(
     run: Run, subjects: Mapping[str, Subject], covered: Mapping[str, Dates], problems: Problems
 ) -> None:
-    """Store the sets of backtests that are missing, or in the run's range and no longer current."""
+    """Store the sets of backtests that are missing, and again those whose inputs have changed."""
     under_way: deque[tuple[str, Future[dict[str, list[Rows]]]]] = deque()
     with progress("Backtesting", len(covered)) as advance, ThreadPoolExecutor(usable_cores()) as pool:
 
@@ -56,12 +58,13 @@ def backtest(
                 run.ledger.commit(**tested.result())
             advance(1)
 
-        for name, origins in covered.items():
-            if len(origins):
-                models = list(subjects[name].settings.models)
-                rows = run.ledger.frame("judged_forecasts", series=name, models=models, as_of=run.as_of)
-                stored = run.ledger.frame("backtest_sets", series=name)
-                under_way.append((name, pool.submit(_sets_due, subjects[name], rows, stored, origins[0])))
+        for name in covered:
+            models = list(subjects[name].settings.models)
+            rows = run.ledger.frame("judged_forecasts", series=name, models=models)
+            stored = run.ledger.frame("backtest_sets", series=name)
+            under_way.append(
+                (name, pool.submit(_sets_due, subjects[name], rows, stored, np.datetime64(run.as_of)))
+            )
             if len(under_way) > usable_cores():
                 store_oldest()
         while under_way:
@@ -69,31 +72,40 @@ def backtest(
 
 
 def _sets_due(
-    subject: Subject, rows: pd.DataFrame, stored: pd.DataFrame, since: np.datetime64
+    subject: Subject, rows: pd.DataFrame, stored: pd.DataFrame, as_of: np.datetime64
 ) -> dict[str, list[Rows]]:
     if (scored := _lay_out(subject, rows)) is None:
         return {}
-    existing = dict(zip(stored["end_date"].to_numpy("datetime64[D]"), stored.itertuples(), strict=True))
     days = np.flatnonzero(~np.isnan(scored.returns))
-    months = scored.dates[days].astype("datetime64[M]")
-    ends = days[np.append(months[1:] != months[:-1], True)]
+    existing = dict(zip(stored["end_date"].to_numpy("datetime64[D]"), stored.itertuples(), strict=True))
+    so_far = scored.dates[days][scored.dates[days] <= as_of]
+    months = so_far.astype("datetime64[M]")
+    suites: dict[np.datetime64, Suite] = dict.fromkeys(so_far[:-1][months[1:] != months[:-1]], "cheap")
+    suites |= {end_date: old.suite for end_date, old in existing.items()} | dict.fromkeys(so_far[-1:], "full")
+    end_dates = np.array(sorted(suites), dtype="datetime64[D]")
+    # A stored set may end on a day that is no longer scored. It then covers the days up to that one.
+    counts = np.searchsorted(scored.dates[days], end_dates, side="right")
     sets: list[Rows] = []
     results: list[dict[str, np.ndarray]] = []
-    for end, inputs in zip(ends, _fingerprints(scored, ends), strict=True):
-        old, last = existing.get(scored.dates[end]), end == ends[-1]
-        suite: Suite = "full" if last or (old and old.suite == "full") else "cheap"
-        if old and ((old.inputs, old.suite) == (inputs, suite) or (scored.dates[end] <= since and not last)):
+    for end_date, count, inputs in zip(
+        end_dates, counts, _fingerprints(scored, np.append(-1, days)[counts]), strict=True
+    ):
+        old, suite, sampled = existing.get(end_date), suites[end_date], days[:count]
+        if old and (old.inputs, old.suite) == (inputs, suite):
             continue
-        end_date = scored.dates[end]
         sets.append({"series": subject.name, "end_date": end_date.item(), "suite": suite, "inputs": inputs})
-        sampled = days[days <= end]
-        for sample, first in ((f"last_{RECENT_DAYS}", sampled[-RECENT_DAYS:][0]), ("all", sampled[0])):
-            for found in _test(scored, slice(first, end + 1), suite):
-                size = len(found["test"])
-                keys = {"end_date": np.full(size, end_date), "sample": np.full(size, sample, dtype=object)}
-                results.append(found | keys)
-    if not sets:
-        return {}
+        for sample, chosen in (
+            ((f"last_{RECENT_DAYS}", sampled[-RECENT_DAYS:]), ("all", sampled)) if count else ()
+        ):
+            span = slice(chosen[0], chosen[-1] + 1)
+            for found in _test(scored, span, suite):
+                size, left_out = len(found["test"]), span.stop - span.start - found["observations"]
+                found |= {"end_date": np.full(size, end_date), "sample": np.full(size, sample, dtype=object)}
+                results.append(
+                    found | {"days_left_out": np.where(found["test"] == "traffic_light", left_out, np.nan)}
+                )
+    if not results:
+        return {"backtest_sets": sets}
     # Made Arrow here, on a worker, in one piece: the writer's thread is the one that cannot be shared out.
     columns = {name: np.concatenate([found[name] for found in results]) for name in results[0]}
     rows_due = {name: pa.array(column, from_pandas=True) for name, column in columns.items()}
@@ -133,7 +145,9 @@ def _lay_out(subject: Subject, rows: pd.DataFrame) -> Scored | None:
 def _fingerprints(scored: Scored, ends: np.ndarray) -> list[str]:
     figures = np.where(scored.asked, scored.risk, np.inf).transpose(2, 0, 1, 3).reshape(len(scored.dates), -1)
     prints = of_ranges(mix(scored.dates, scored.returns, figures), np.zeros_like(ends), ends + 1)
-    return [f"{each:016x}" for each in mix(of_names(scored.models, scored.levels), prints).tolist()]
+    return [
+        f"{each:016x}" for each in mix(of_names(scored.models, scored.levels, _REVISION), prints).tolist()
+    ]
 
 
 def _test(scored: Scored, days: slice, suite: Suite) -> Iterator[dict[str, np.ndarray]]:

@@ -56,7 +56,8 @@ class Config(Section):
             if limit and limit.level not in settings.levels:
                 raise ValueError(
                     f"portfolios.{name}.limit: level {limit.level} is not forecast; add it to levels, "
-                    f"or use one of {', '.join(map(str, settings.levels))}"
+                    f"or use one of {', '.join(map(str, settings.levels))}. A level such as 0.01 is the book "
+                    "as held (long), and 0.99 its opposite (short)"
                 )
         for level in self.notify.levels:
             if not any(level in settings.levels for settings in self.settings.values()):

@@ -9,7 +9,7 @@ from tasks.config.forecast import ForecastKeys
 from tasks.config.origin import PriceOrigin
 from tasks.config.quality import OwnExpectation, Thresholds
 
-CalendarName = Literal["trm", "bvc", "nymex", "nyse", "weekdays"]
+CalendarName = Literal["trm", "bvc", "nymex", "nyse", "weekdays", "sun-thu"]
 
 
 class SeriesConfig(PriceOrigin, ForecastKeys):
@@ -21,6 +21,8 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     dated: Literal["traded", "in-force"] = "traded"
     scale: PositiveFloat = 1.0
     roll: Literal["month-end"] | None = None
+    instrument: Literal["spot", "future"] | None = None
+    splits: dict[date, PositiveFloat] = {}  # noqa: RUF012 (pydantic copies defaults)
     kind: Literal["price", "yield"] = "price"
     maturity: PositiveFloat | None = None
     proxy: str | None = None
@@ -36,6 +38,10 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
         return " ".join(filter(None, (self.kind, self.dated, *marks, self.edition)))
 
     @property
+    def is_future(self) -> bool:
+        return self.instrument == "future" or (self.instrument is None and self.roll is not None)
+
+    @property
     def label(self) -> str | None:
         """What every output must say about this series."""
         parts = ("simulated" if self.simulated else None, f"proxy: {self.proxy}" if self.proxy else None)
@@ -47,4 +53,6 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
             raise ValueError('kind = "yield" and maturity (in years) go together')
         if (self.closed or self.open) and self.calendar is None:
             raise ValueError("closed and open amend a calendar: name one too")
+        if self.splits and self.kind == "yield":
+            raise ValueError("splits apply to prices, not to yields; remove them")
         return self

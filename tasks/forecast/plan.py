@@ -5,15 +5,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from riskcore.arrays import Bools, Ints
-from riskcore.blocks import LONGEST_CARRY, Blocks, Fitted
+from riskcore.blocks import Blocks, Fitted
+from riskcore.errors import TooFewObservations
 from riskcore.models.base import Estimate
 from tasks.config.forecast import OFFICIAL
+from tasks.forecast.on_books import Held
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Unit
 from tasks.store.ledger import Ledger
 
 # About a second of work: long beside a task's overhead, short beside what a killed backfill may lose.
 FITS_PER_BATCH = 130
+_TOO_SHORT = Fitted(TooFewObservations.status, Estimate({}))
 
 
 def official_members(schedule: Schedule) -> tuple[str, ...]:
@@ -51,9 +54,9 @@ def stored_fits(ledger: Ledger, schedule: Schedule, days: Mapping[str, Ints]) ->
         return {}
     first, last = min(own[0] for own in days.values()), max(own[-1] for own in days.values())
     oldest = min(
-        np.searchsorted(schedule.ends, schedule.positions[first] - LONGEST_CARRY), schedule.blocks[first]
+        refits.days[max(refits.blocks[refits.oldest_day[first]], 0)] for refits in map(schedule.refits, days)
     )
-    since, until = schedule.subject.dates[[schedule.refit_days[oldest], last]].tolist()
+    since, until = schedule.subject.dates[[oldest, last]].tolist()
     rows = ledger.records("stored_fits", series=schedule.subject.name, first=since, last=until)
     return {
         row["fit_id"]: Fitted(
@@ -81,19 +84,36 @@ def make_batches(
 
 
 def _units(schedule: Schedule, model: str, days: Ints, fits: Mapping[str, Fitted]) -> Iterator[Unit]:
-    subject = schedule.subject
-    known = {block: fits[fit_id] for block, fit_id in enumerate(schedule.fit_ids(model)) if fit_id in fits}
-    of_day = schedule.blocks[days]
-    cuts = np.searchsorted(of_day, np.unique(of_day)[FITS_PER_BATCH::FITS_PER_BATCH])
-    for piece in np.split(days, cuts):
+    """A unit's days are all of one book, and its blocks are counted from that book's first."""
+    subject, refits, ids = schedule.subject, schedule.refits(model), schedule.fit_ids(model)
+    of_day = refits.blocks[days]
+    full = np.searchsorted(of_day, np.unique(of_day)[FITS_PER_BATCH::FITS_PER_BATCH])
+    for piece in np.split(days, np.union1d(full, np.flatnonzero(np.diff(refits.since[of_day])) + 1)):
+        past, first = schedule.past_on(piece[0]), int(refits.since[refits.blocks[piece[0]]])
+        own = slice(first, refits.blocks[piece[-1]] + 1)
         blocks = Blocks(
-            returns=schedule.returns(model),
-            positions=schedule.positions[piece],
-            of_day=schedule.blocks[piece],
-            starts=schedule.starts,
-            ends=schedule.ends,
+            returns=past.returns,
+            positions=refits.positions[piece],
+            of_day=refits.blocks[piece] - first,
+            starts=refits.starts[own],
+            ends=refits.ends[own],
             expanding=subject.settings.window is None,
             levels=subject.settings.levels,
         )
-        weights = subject.book.weights[piece] if subject.book and schedule.is_joint(model) else None
-        yield Unit(model, piece, blocks, weights, known)
+        known = {block: fits[fit_id] for block, fit_id in enumerate(ids[own]) if fit_id in fits}
+        # A book that takes on a leg with too short a history has no forecast until that has grown.
+        known |= dict.fromkeys(np.flatnonzero(blocks.ends < subject.settings.min_window).tolist(), _TOO_SHORT)
+        held = None
+        if book := subject.book:
+            weights, at_refits = (
+                book.weights[np.ix_(rows, np.array(past.columns))] for rows in (piece, refits.days[own])
+            )
+            held = Held(
+                schedule.is_joint(model),
+                weights,
+                at_refits,
+                book.widening[piece],
+                past.columns,
+                len(book.legs),
+            )
+        yield Unit(model, piece, blocks, first, held, known)

@@ -32,7 +32,17 @@ class Revision:
 
 
 # Each method's revisions after its first, oldest first. Add to the end, and never remove one.
-HISTORY: dict[str, tuple[Revision, ...]] = {}
+HISTORY: dict[str, tuple[Revision, ...]] = {
+    RETURNS: (
+        Revision(
+            "Moves across missing days are now modelled and scored, and splits are taken out. A portfolio "
+            "follows the positions held into each day on which any leg trades, a future has no currency risk "
+            "on its notional, and a single-series model of a portfolio uses today's positions. Days that "
+            "had no forecast before are added by a backfill.",
+            corrects=True,
+        ),
+    ),
+}
 
 
 def revision_of(method: str) -> int:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,20 +23,23 @@ from tasks.store.ledger import Rows
 
 def fit_rows(schedule: Schedule, model: str, fits: Mapping[int, Fitted]) -> tuple[Rows, Rows]:
     """For `fits` and `fit_values`."""
-    blocks, ids, returns = np.array(list(fits)), schedule.fit_ids(model), schedule.returns(model)
-    starts, ends = schedule.starts[blocks], schedule.ends[blocks]
+    blocks, ids, refits = np.array(list(fits)), schedule.fit_ids(model), schedule.refits(model)
+    days, starts, ends = refits.days[blocks], refits.starts[blocks], refits.ends[blocks]
+    windows = [
+        (schedule.past_on(day), slice(start, end)) for day, start, end in zip(days, starts, ends, strict=True)
+    ]
     heads = {
         "fit_id": [ids[block] for block in fits],
         "series": schedule.subject.name,
         "model": model,
-        "origin_date": schedule.subject.dates[schedule.refit_days[blocks]],
-        "trigger": np.where(schedule.manual[blocks], "manual", "schedule"),
-        "window_start": schedule.return_dates[starts],
-        "window_end": schedule.return_dates[ends - 1],
+        "origin_date": schedule.subject.dates[days],
+        "trigger": np.where(refits.manual[blocks], "manual", "schedule"),
+        "window_start": np.array([past.dates[window][0] for past, window in windows]),
+        "window_end": np.array([past.dates[window][-1] for past, window in windows]),
         "observations": ends - starts,
         "returns_sha256": [
-            hashlib.sha256(returns[start:end].astype("<f8").tobytes()).hexdigest()
-            for start, end in zip(starts, ends, strict=True)
+            hashlib.sha256(past.returns[window].astype("<f8").tobytes()).hexdigest()
+            for past, window in windows
         ],
         "status": [fit.status for fit in fits.values()],
         "reason": [fit.reason for fit in fits.values()],
@@ -66,7 +70,10 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
         "es": figures.risk[1, row, level],
         "expectile": figures.risk[2, row, level],
         "status": _texts(figures.status.tolist(), row),
-        "kind": _texts(["backfill", "live"], _still_open(subject, subject.next_dates[day]).astype(np.int64)),
+        "kind": _texts(
+            ["backfill", "live"], _is_before(subject, subject.next_dates[day], "closes").astype(np.int64)
+        ),
+        "before_open": _is_before(subject, subject.next_dates[day], "opens"),
         "label": subject.label,
         "fit_id": _texts(schedule.fit_ids(fitted_as), figures.blocks[row]) if fitted_as else None,
         "book_id": None if schedule.book_ids is None else schedule.book_ids[day],
@@ -86,6 +93,8 @@ def leg_rows(subject: Subject, figures: Figures, cells: Bools) -> list[Rows]:
     if subject.book is None or figures.legs is None:
         return []
     row, level, leg = _spread(cells[figures.days], len(subject.book.legs))
+    held = subject.holds[figures.days[row], leg]
+    row, level, leg = row[held], level[held], leg[held]
     names = ("contribution", "standalone_var", "standalone_es", "hedge_exposure")
     values = dict(zip(names, figures.legs[:, row, level, leg], strict=True))
     keys = _keys(subject, figures.days[row], level)
@@ -107,13 +116,15 @@ def weight_rows(subject: Subject, official: Official, cells: Bools) -> Rows:
 def book_rows(schedule: Schedule, days: Ints) -> Rows:
     subject, book = schedule.subject, schedule.subject.book
     assert book is not None and schedule.book_ids is not None
-    day, leg = np.repeat(days, len(book.legs)), np.tile(np.arange(len(book.legs)), len(days))
+    row, leg = np.nonzero(subject.holds[days])
+    day = days[row]
     return {
         "book_id": schedule.book_ids[day],
         "portfolio": subject.name,
         "origin_date": subject.dates[day],
         "leg": _texts(book.legs, leg),
         "fx": _texts(book.fx, leg),
+        "instrument": _texts(book.instruments, leg),
         "units": book.units[day, leg],
         "exposure": book.exposures[day, leg],
         "is_hedge": book.hedges[day] == leg,
@@ -135,11 +146,11 @@ def _texts(choices: Sequence[str | None], index: Ints) -> pa.Array:
     return pa.array(choices, pa.string()).take(index)
 
 
-def _still_open(subject: Subject, targets: Dates) -> Bools:
-    """Whether each target day has yet to close, in every market that the subject trades in."""
-    still_open = np.ones(len(targets), dtype=bool)
-    for close, zone in subject.closes:
-        now = datetime.now(UTC).astimezone(ZoneInfo(zone))
+def _is_before(subject: Subject, targets: Dates, moment: Literal["opens", "closes"]) -> Bools:
+    """Whether that moment of each target day is yet to come, in every market that the subject trades in."""
+    before = np.ones(len(targets), dtype=bool)
+    for hours in subject.hours:
+        now = datetime.now(UTC).astimezone(ZoneInfo(hours.timezone))
         today = np.datetime64(now.date())
-        still_open &= (targets > today) | (targets == today) & (now.time() < close)
-    return still_open
+        before &= (targets > today) | (targets == today) & (now.time() < getattr(hours, moment))
+    return before

@@ -6,24 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.blocks import Blocks, Fitted, SeriesForecaster, forecast_blocks
+from riskcore.blocks import Blocks, Fitted, Forecaster, SeriesForecaster, forecast_blocks
 from riskcore.models import registry
-from riskcore.models.base import Estimate
-from riskcore.portfolio import registry as joint_registry
+from tasks.forecast.on_books import Held, JointForecaster, PositionsForecaster
 
 
 @dataclass(frozen=True)
 class Unit:
     """`days` index the subject's dates, and `blocks` places them among the returns and the refits.
 
-    `weights` are a joint model's exposures on those days, None for any other. `known` are the fits that
-    are already stored, by block.
+    Its block 0 is the subject's `first_block`. `held` is None for a series. `known` are the fits that are
+    already stored, by block.
     """
 
     model: str
     days: Ints
     blocks: Blocks
-    weights: Floats | None
+    first_block: int
+    held: Held | None
     known: Mapping[int, Fitted]
 
 
@@ -79,31 +79,14 @@ def compute_batch(units: Sequence[Unit]) -> list[Computed]:
 
 def compute(unit: Unit) -> Computed:
     """Refit where due, and forecast each day with its own block's fit or the last good one."""
-    joint = None if unit.weights is None else _JointForecaster(unit.model, unit.blocks, unit.weights)
-    forecaster = joint or SeriesForecaster(registry.load(unit.model), unit.blocks)
-    made = forecast_blocks(unit.blocks, forecaster, unit.known)
-    legs = joint.legs if joint else None
-    return Computed(Figures(unit.model, unit.days, made.risk, made.status, made.served_by, legs), made.fits)
-
-
-class _JointForecaster:
-    """A joint model on the legs' returns. `legs` keeps each day's latest figures by leg."""
-
-    def __init__(self, model: str, blocks: Blocks, weights: Floats) -> None:
-        self._model, self._blocks, self._weights = joint_registry.load(model), blocks, weights
-        self.legs = np.full((4, len(weights), len(blocks.levels), weights.shape[1]), np.nan)
-
-    def estimate(self, block: int) -> Estimate:
-        return self._model.estimate(self._blocks.window(block))
-
-    def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
-        blocks, figures = self._blocks, []
-        # The day after an excluded return repeats a position with other exposures: a new run of rows.
-        for run in np.split(days, np.flatnonzero(np.diff(blocks.positions[days]) != 1) + 1):
-            risk = self._model.predict(
-                params, *blocks.history(block, run[-1]), self._weights[run], blocks.levels
-            )
-            hedge = np.broadcast_to(risk.hedge_exposure[:, None, :], risk.contributions.shape)
-            self.legs[:, run] = risk.contributions, risk.standalone_var, risk.standalone_es, hedge
-            figures.append(np.stack((risk.var, risk.es, risk.expectile)))
-        return np.concatenate(figures, axis=1)
+    held, blocks = unit.held, unit.blocks
+    forecaster: Forecaster
+    if held is None:
+        forecaster = SeriesForecaster(registry.load(unit.model), blocks)
+    else:
+        forecaster = (JointForecaster if held.joint else PositionsForecaster)(unit.model, blocks, held)
+    made = forecast_blocks(blocks, forecaster, unit.known)
+    risk = made.risk if held is None else made.risk * held.widening[:, None]
+    legs = forecaster.legs() if isinstance(forecaster, JointForecaster) else None
+    figures = Figures(unit.model, unit.days, risk, made.status, unit.first_block + made.served_by, legs)
+    return Computed(figures, {unit.first_block + block: fit for block, fit in made.fits.items()})

@@ -15,6 +15,7 @@ EPOCH = np.datetime64("1970-01-01", "D")
 # Outside these years only weekends are closed.
 YEARS = range(1950, 2101)
 SUNDAY = 6
+MONDAY_TO_FRIDAY, SUNDAY_TO_THURSDAY = "1111100", "1111001"
 
 
 def as_days(days: ArrayLike | date | Iterable[date]) -> np.ndarray:
@@ -22,12 +23,14 @@ def as_days(days: ArrayLike | date | Iterable[date]) -> np.ndarray:
 
 
 class Calendar:
-    """Monday to Friday, less the days `closed`, plus the days `opened`, which may fall at a weekend."""
+    """The days of `week`, less the days `closed`, plus the days `opened`, which may fall at a weekend."""
 
-    def __init__(self, closed: Iterable[date] = (), opened: Iterable[date] = ()) -> None:
+    def __init__(
+        self, closed: Iterable[date] = (), opened: Iterable[date] = (), week: str = MONDAY_TO_FRIDAY
+    ) -> None:
         extra = np.unique(as_days(list(opened)))
-        self._weekdays = np.busdaycalendar(holidays=np.setdiff1d(as_days(list(closed)), extra))
-        self._weekend_days = extra[~np.is_busday(extra)]
+        self._weekdays = np.busdaycalendar(week, holidays=np.setdiff1d(as_days(list(closed)), extra))
+        self._weekend_days = extra[~np.is_busday(extra, week)]
 
     def is_open(self, days: ArrayLike | date) -> np.ndarray:
         days = as_days(days)
@@ -64,6 +67,8 @@ class Calendar:
 
 
 WEEKDAYS = Calendar()
+# With no calendar, this many weekdays in a row may be holidays.
+HOLIDAY_DAYS = 3
 
 
 def calendar_of(config: SeriesConfig) -> Calendar | None:
@@ -73,7 +78,8 @@ def calendar_of(config: SeriesConfig) -> Calendar | None:
 
 @cache
 def _amended(name: CalendarName, closed: tuple[date, ...], opened: tuple[date, ...]) -> Calendar:
-    return Calendar((*_HOLIDAYS[name](), *closed), opened)
+    week = SUNDAY_TO_THURSDAY if name == "sun-thu" else MONDAY_TO_FRIDAY
+    return Calendar((*_HOLIDAYS[name](), *closed), opened, week)
 
 
 @cache
@@ -100,11 +106,19 @@ def _nyse() -> frozenset[date]:
     return frozenset(holidays.financial_holidays("NYSE", years=YEARS))
 
 
-# NYMEX trades on some NYSE holidays, but sets no settlement price on them.
+def _nymex() -> frozenset[date]:
+    """NYMEX trades on some of the NYSE's regular holidays, but sets no settlement price on them.
+
+    It did settle on these days of the NYSE's special closures, as the prices of its gasoline future show.
+    """
+    return _nyse() - {date(2001, 9, 11), date(2001, 9, 14), date(2007, 1, 2), date(2025, 1, 9)}
+
+
 _HOLIDAYS: dict[str, Callable[[], frozenset[date]]] = {
     "trm": _trm,
     "bvc": _bvc,
-    "nymex": _nyse,
+    "nymex": _nymex,
     "nyse": _nyse,
     "weekdays": frozenset,
+    "sun-thu": frozenset,
 }

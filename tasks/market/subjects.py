@@ -1,7 +1,6 @@
 """A subject is whatever gets forecast, a series or a portfolio, laid out by trading day."""
 
 from dataclasses import dataclass
-from datetime import time
 from functools import cached_property
 
 import numpy as np
@@ -11,53 +10,65 @@ from riskcore.arrays import Bools, Floats, Ints
 from tasks.config import Config
 from tasks.config.forecast import Settings
 from tasks.market.calendars import calendar_of
+from tasks.market.hours import Hours, hours_of
 
 Dates = np.ndarray  # of datetime64[D]
 
-# Why a return is neither modelled nor scored.
-GAP, CHANGE_OF_UNIT, ROLL = "gap", "change of unit", "roll"
+# Why a day is neither modelled nor scored. The last is for a book none of whose legs had a price.
+CHANGE_OF_UNIT, ROLL, NO_PRICE = "change of unit", "roll", "no price"
 
-# When a day's price is settled. A forecast stored from then on is not live. Bogotá's exchange closes at
-# 15:00 or 16:00 with the season; the earlier hour never calls a late forecast live.
-CLOSES = {
-    "trm": (time(13), "America/Bogota"),
-    "bvc": (time(15), "America/Bogota"),
-    "nymex": (time(14, 30), "America/New_York"),
-    "nyse": (time(16), "America/New_York"),
-}
-OTHER_CLOSE = time(16)
+
+@dataclass(frozen=True)
+class Past:
+    """The returns that models are given, each on the scale of one day, and their dates.
+
+    A portfolio has one for each set of legs that it has held. Its `returns` then have a column for each
+    leg of the set, and `columns` are those legs' places in the `Book`.
+    """
+
+    dates: Dates
+    returns: Floats
+    columns: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class Book:
-    """A portfolio's legs by day, (days, legs): what was held at the close, and the day's log returns.
+    """A portfolio's legs by day, (days, legs): what is held from each day's close into the next day.
 
-    Exposures and returns are in the portfolio's currency. `hedges` is each day's hedge leg.
+    Exposures are in the portfolio's currency. By day, `hedges` is the hedge leg or -1, `traded` says that
+    the positions changed, and `widening` is the factor on a forecast whose day a leg's holiday makes riskier.
     """
 
     legs: tuple[str, ...]
     fx: tuple[str | None, ...]
+    instruments: tuple[str, ...]
     units: Floats
     exposures: Floats
-    returns: Floats
     hedges: Ints
+    traded: Bools
+    widening: Floats
 
     @cached_property
     def weights(self) -> Floats:
-        """Exposures over their gross sum. A flat day keeps the last weights, and is scaled by zero."""
-        exposures = pd.DataFrame(self.exposures)
-        gross = sum(exposures[leg].abs() for leg in exposures)
-        weights = exposures.div(gross.where(gross > 0), axis=0).ffill().bfill().fillna(0.0)
-        return np.array(weights, dtype=np.float64, order="C")
+        return weights_of(self.exposures)
+
+
+def weights_of(exposures: Floats) -> Floats:
+    """Exposures over their gross sum. A flat day keeps the last weights, and is scaled by zero."""
+    frame = pd.DataFrame(exposures)
+    gross = sum(frame[leg].abs() for leg in frame)
+    weights = frame.div(gross.where(gross > 0), axis=0).ffill().bfill().fillna(0.0)
+    return np.array(weights, dtype=np.float64, order="C")
 
 
 @dataclass(frozen=True)
 class Subject:
     """Arrays with one entry for each day that has a price.
 
-    `returns` is the return that arrived that day, NaN if none or excluded; for a portfolio, its P&L over
-    its gross exposure. `excluded` is the reason, `next_dates` the next trading day as expected that day,
-    and `ordinals` that day's number in the calendar. Days before `first_day` are history only.
+    `returns` is the return that arrived that day in full, NaN if none or excluded; for a portfolio, its P&L
+    over its gross exposure. `excluded` is the reason, `next_dates` the next trading day as expected that day,
+    and `ordinals` that day's number in the calendar. Day i is forecast from `pasts[past_of[i]]`. Days before
+    `first_day` are history only.
     """
 
     name: str
@@ -68,38 +79,61 @@ class Subject:
     ordinals: Ints
     returns: Floats
     excluded: np.ndarray
-    closes: tuple[tuple[time, str], ...]
+    hours: tuple[Hours, ...]
+    pasts: tuple[Past, ...]
+    past_of: Ints
     book: Book | None = None
     first_day: int = 0
 
     @cached_property
-    def modelled(self) -> Bools:
-        return ~np.isnan(self.returns)
+    def positions(self) -> Ints:
+        """For each day, how many returns of its past are known at its close."""
+        positions = np.zeros(len(self.dates), dtype=np.int64)
+        for number, past in enumerate(self.pasts):
+            own = self.past_of == number
+            positions[own] = np.searchsorted(past.dates, self.dates[own], side="right")
+        return positions
 
     @cached_property
     def target_dates(self) -> Dates:
-        """The day that each origin forecasts, as the views show it: the next one known, but for a gap."""
-        known = np.append(self.excluded[1:] != GAP, False)
-        return np.where(known, np.roll(self.dates, -1), self.next_dates)
+        """The day that each origin forecasts, as the views show it: the next one with a price, once known."""
+        return np.append(self.dates[1:], self.next_dates[-1:])
 
+    @cached_property
+    def holds(self) -> Bools:
+        """For a portfolio, (days, legs): whether the leg is part of that day's book."""
+        width = range(len(self.book.legs) if self.book else 0)
+        return np.array([np.isin(width, past.columns) for past in self.pasts])[self.past_of]
 
-def close_of(config: Config, name: str) -> tuple[time, str]:
-    return CLOSES.get(config.series[name].calendar or "", (OTHER_CLOSE, config.schedule.timezone))
+    def legs_on(self, day: int) -> list[str]:
+        """The series that a portfolio needs on that day: its legs, and their exchange rates."""
+        if self.book is None:
+            return []
+        columns = self.pasts[self.past_of[day]].columns
+        names = [
+            name for column in columns for name in (self.book.legs[column], self.book.fx[column]) if name
+        ]
+        return list(dict.fromkeys(names))
 
 
 def series_subject(config: Config, name: str, days: pd.DataFrame) -> Subject:
-    """From the frame of `tasks.returns.log_returns.daily_returns`."""
+    """From the frame of `daily_returns`."""
     series = config.series[name]
     calendar = calendar_of(series)
-    next_dates = days["next_date"].to_numpy("datetime64[D]")
+    dates, next_dates = (days[column].to_numpy("datetime64[D]") for column in ("date", "next_date"))
+    returns = days["log_return"].where(days["excluded"].isna()).to_numpy(np.float64)
+    # Variance grows with time, so a move over several days is one day's move times the root of their number.
+    daily, real = returns / np.sqrt(days["span"].to_numpy()), ~np.isnan(returns)
     return Subject(
         name=name,
         settings=config.settings[name],
         label=series.label,
-        dates=days["date"].to_numpy("datetime64[D]"),
+        dates=dates,
         next_dates=next_dates,
         ordinals=calendar.ordinal(next_dates) if calendar else np.arange(len(days)),
-        returns=days["log_return"].where(days["excluded"].isna()).to_numpy(np.float64),
+        returns=returns,
         excluded=days["excluded"].to_numpy(object, na_value=None),
-        closes=(close_of(config, name),),
+        hours=(hours_of(config, name),),
+        pasts=(Past(dates[real], daily[real]),),
+        past_of=np.zeros(len(days), dtype=np.int64),
     )

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 
+from riskcore.arrays import tail_probability
+from tasks.errors import TailwatchError
 from tasks.market.subjects import Subject
+from tasks.run.problems import Problems
 from tasks.store.ledger import Rows
 from tasks.store.runs import Run
 
 
-def check_limits(run: Run, subjects: Iterable[Subject]) -> None:
+def check_limits(run: Run, subjects: Iterable[Subject], problems: Problems) -> None:
     """Check the forecasts stored since a portfolio's last run, or the newest against a new limit."""
     checks: list[Rows] = []
     for subject in subjects:
@@ -15,7 +18,13 @@ def check_limits(run: Run, subjects: Iterable[Subject]) -> None:
             continue
         limit = run.config.portfolios[subject.name].limit
         where = {"portfolio": subject.name, "newest": subject.dates[-1].item()}
-        if limit is None:
+        if limit and limit.level > 0.5:
+            with problems.of(subject.name):
+                raise TailwatchError(
+                    f"its limit was not checked: level {limit.level} is the opposite book (short). "
+                    f"For the book as held (long), set the limit's level to {tail_probability(limit.level)}"
+                )
+        if limit is None or limit.level > 0.5:
             checks.append(run.ledger.frame("limit_to_lift", **where))
             continue
         [checked] = run.ledger.records("limits_checked_until", portfolio=subject.name)

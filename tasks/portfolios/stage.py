@@ -1,14 +1,19 @@
-"""The portfolios stage: take in the positions, and lay each book out on the days of its legs."""
+"""The portfolios stage: take in the positions, lay each book out by day, and store its P&L."""
 
 import json
 from collections.abc import Mapping, Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from tasks.config import Config
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
+from tasks.portfolios.factors import Factor
 from tasks.portfolios.positions import read_positions
+from tasks.portfolios.remarks import remarks_on
+from tasks.portfolios.results import KEY, leg_results
 from tasks.run.problems import Problems
 from tasks.store.inputs import Inputs
 from tasks.store.runs import Run
@@ -29,17 +34,26 @@ def take_in_positions(run: Run, names: Sequence[str], problems: Problems) -> Non
             run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
 
 
+def risk_factors(config: Config, returns: Mapping[str, pd.DataFrame]) -> dict[str, Factor]:
+    if not config.portfolios:
+        return {}
+    return {name: Factor.of(config.series[name], days) for name, days in returns.items() if len(days)}
+
+
 def portfolio_subjects(
-    inputs: Inputs, names: Sequence[str], returns: Mapping[str, pd.DataFrame], problems: Problems
+    inputs: Inputs,
+    names: Sequence[str],
+    returns: Mapping[str, pd.DataFrame],
+    cutoff: date,
+    problems: Problems,
 ) -> dict[str, Subject]:
     """The portfolios among `names`, laid out for forecasting."""
-    subjects = {}
-    # Where a positions file could not be read, the stored positions may no longer be those held.
-    for name in (
-        name for name in names if name in inputs.config.portfolios and name not in problems.failures
-    ):
-        with problems.of(name):
-            subjects[name] = portfolio_subject(inputs, name, returns)
+    subjects, factors = {}, risk_factors(inputs.config, returns)
+    for name in names:
+        # Where a positions file could not be read, the stored positions may no longer be those held.
+        if name in inputs.config.portfolios and name not in problems.failures:
+            with problems.of(name):
+                subjects[name] = portfolio_subject(inputs, name, factors, cutoff)
     return subjects
 
 
@@ -47,7 +61,7 @@ def align_portfolios(
     run: Run, names: Sequence[str], returns: Mapping[str, pd.DataFrame], problems: Problems
 ) -> dict[str, Subject]:
     """Lay the portfolios out, and store their days and the list of all that is configured."""
-    subjects = portfolio_subjects(run.inputs, names, returns, problems)
+    subjects = portfolio_subjects(run.inputs, names, returns, run.cutoff, problems)
     changed = []
     for name, subject in subjects.items():
         previous = np.append(np.datetime64("NaT", "D"), subject.dates[:-1])
@@ -55,19 +69,33 @@ def align_portfolios(
             {"date": subject.dates, "previous_date": previous, "excluded": subject.excluded}
         )
         changed.append(changes(run.ledger.frame("days", series=name), wanted, ["date"]).assign(series=name))
+        problems.notes[name] += remarks_on(run, subject, returns)
     run.ledger.commit(
         days=changed, subjects=[changes(run.ledger.frame("subjects"), _described(run), ["series"])]
     )
     return subjects
 
 
+def store_results(
+    run: Run, subjects: Mapping[str, Subject], returns: Mapping[str, pd.DataFrame], problems: Problems
+) -> None:
+    """Store the P&L of every stored book that is new or has changed."""
+    factors, changed = risk_factors(run.config, returns), []
+    for name, subject in subjects.items():
+        with problems.of(name):
+            wanted = leg_results(run.config, subject, run.ledger.frame("held_legs", portfolio=name), factors)
+            stored = run.ledger.frame("leg_results", portfolio=name)
+            # A book whose series are not in this run keeps the result that it has.
+            stored = stored[stored["book_id"].isin(wanted["book_id"])]
+            changed.append(changes(stored, wanted, KEY).assign(portfolio=name))
+    run.ledger.commit(leg_results=changed)
+
+
 def _described(run: Run) -> pd.DataFrame:
     config, rows = run.config, []
     for position, (name, settings) in enumerate(config.settings.items()):
         book = config.portfolios.get(name)
-        label = (
-            portfolio_label(config, run.inputs.series_behind([name])) if book else config.series[name].label
-        )
+        label = portfolio_label(config, run.inputs.series_held(name)) if book else config.series[name].label
         rows.append(
             {
                 "series": name,

@@ -9,7 +9,10 @@ from tasks.store.published import Record, open_published, records
 
 @dataclass(frozen=True)
 class Status:
-    """`latest_risk` has the lead model at every level; `findings` are the open ones that matter."""
+    """`latest_risk` has the lead model at every level; `findings` are the open ones that matter.
+
+    `findings_behind_figures` are those about prices that the newest figures rest on, or leave out.
+    """
 
     today: date
     run: Record
@@ -17,6 +20,7 @@ class Status:
     latest_risk: list[Record]
     limits: list[Record]
     findings: list[Record]
+    findings_behind_figures: list[Record]
 
 
 def read_status(config: Config) -> Status:
@@ -29,4 +33,5 @@ def read_status(config: Config) -> Status:
             latest_risk=records(db, "lead_risk"),
             limits=records(db, "latest_limits"),
             findings=[row for row in findings if row["status"] == "open" and row["severity"] != "info"],
+            findings_behind_figures=records(db, "findings_behind_figures"),
         )

@@ -36,9 +36,7 @@ def _cut(details: list[Detail], words: Language) -> list[Detail]:
 
 def _name(subject: SubjectReport, words: Language, tail: Tail | None = None) -> str:
     """With the marks that say what its data are, since an answer may be read alone."""
-    notes = (
-        [words.side(subject, tail.level)] if tail and (tail.level > 0.5 or not subject.is_portfolio) else []
-    )
+    notes = [words.side(tail.level)] if tail else []
     notes += [words.say("mark.proxy")] if subject.proxy else []
     return f"{subject.name} ({', '.join(notes).lower()})" if notes else subject.name
 

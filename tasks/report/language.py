@@ -93,7 +93,10 @@ class Language:
         text = self.figure(subject, value, signed)
         return f"{subject.currency}{NO_BREAK}{text}" if subject.currency and value is not None else text
 
-    def side(self, subject: SubjectReport, level: float) -> str:
+    def check(self, name: str) -> str:
+        """A user's own check is named after its expectation, and has no words of its own."""
+        return self.say(f"check.{name if name in self.words['check'] else 'own'}")
+
+    def side(self, level: float) -> str:
         """The position that loses in the level's tail."""
-        sides = ("held", "opposite") if subject.is_portfolio else ("long", "short")
-        return self.say(f"side.{sides[level > 0.5]}")
+        return self.say("side.short" if level > 0.5 else "side.long")

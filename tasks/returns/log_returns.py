@@ -5,7 +5,7 @@ import pandas as pd
 
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import DAY, as_days
-from tasks.market.subjects import CHANGE_OF_UNIT, GAP, ROLL
+from tasks.market.subjects import CHANGE_OF_UNIT, ROLL
 
 INDEX_BASE = 100.0
 DAYS_A_YEAR = 365.0
@@ -15,14 +15,16 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
     """One row for each trading day with a usable price among the `checked` prices, by rising date.
 
     Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `previous_date` and `log_return`
-    (missing in the first row), `excluded` (why the return is not modelled or scored, or None), `next_date`.
+    (missing in the first row), `excluded` (why the return is not modelled or scored, or None), `span`
+    (the trading days that it covers), `split` (the ratio that it is adjusted for, or NaN) and `next_date`.
     """
     usable = checked[checked["held"].isna()]
     days, quotes, rebased = as_days(usable["date"]), usable["quote"].to_numpy(), usable["rebased"].to_numpy()
+    splits = usable["split"].to_numpy()
     previous_days = np.append(np.datetime64("NaT", "D"), days)[:-1]
     returns = np.full(len(days), np.nan)
     if config.maturity is None:
-        returns[1:] = np.log(quotes[1:] / quotes[:-1])
+        returns[1:] = np.log(splits[1:] * quotes[1:] / quotes[:-1])
         prices = quotes * config.scale
     else:
         returns[1:] = _bond_returns(days, quotes * config.scale, config.maturity)
@@ -32,7 +34,6 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
     if config.roll == "month-end":
         excluded[days.astype("datetime64[M]") > previous_days.astype("datetime64[M]")] = ROLL
     excluded[rebased] = CHANGE_OF_UNIT
-    excluded[usable["gap"].to_numpy()] = GAP
     return pd.DataFrame(
         {
             "date": days,
@@ -41,6 +42,8 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
             "previous_date": previous_days,
             "log_return": returns,
             "excluded": pd.Series(excluded, dtype=object),
+            "span": usable["span"].to_numpy(),
+            "split": np.where(splits == 1.0, np.nan, splits),
             "next_date": as_days(usable["next_date"]),
         }
     )

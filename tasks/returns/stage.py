@@ -6,13 +6,14 @@ import pandas as pd
 
 from tasks.config import Config
 from tasks.errors import TailwatchError
+from tasks.market.spacing import spacing_of
 from tasks.market.subjects import Subject, series_subject
 from tasks.returns.log_returns import daily_returns
 from tasks.run.problems import Problems
 from tasks.store.runs import Run
 from tasks.store.versions import changes
 
-_STORED = ["date", "quote_date", "price", "previous_date", "log_return", "excluded"]
+_STORED = ["date", "quote_date", "price", "previous_date", "log_return", "excluded", "split"]
 
 
 def derive_returns(
@@ -22,6 +23,8 @@ def derive_returns(
     returns = {}
     for name, prices in checked.items():
         with problems.of(name):
+            if spacing := spacing_of(prices["date"]):
+                raise TailwatchError(f"its prices are {spacing}, and a one-day forecast needs daily ones")
             returns[name] = daily_returns(config.series[name], prices)
     return returns
 
@@ -33,7 +36,9 @@ def compute_returns(
     returns = derive_returns(run.config, checked, problems)
     changed = []
     for name, frame in returns.items():
-        wanted = frame[_STORED].assign(basis=run.config.series[name].basis)
+        wanted = frame[_STORED].assign(
+            basis=run.config.series[name].basis, span=frame["span"].where(frame["span"] > 1)
+        )
         changed.append(changes(run.ledger.frame("days", series=name), wanted, ["date"]).assign(series=name))
     run.ledger.commit(days=changed)
     return returns

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def judge_outcomes(
             *([("failed", problems.failures[name])] if name in problems.failures else []),
             *(_without_figures(run, scope, subjects[name], covered[name]) if name in covered else []),
             *_from_findings(run, own, covered.get(name)),
-            *(_from_legs(run, name, states) if name in subjects and name in portfolios else []),
+            *(_from_legs(run, subjects[name], states) if name in subjects and name in portfolios else []),
             *(("ok", note) for note in problems.notes[name]),
         ]
     outcomes = [
@@ -50,6 +51,10 @@ def judge_outcomes(
     return outcomes
 
 
+def _day_of(subject: Subject, day: date) -> int:
+    return max(int(np.searchsorted(subject.dates, np.datetime64(day), side="right")) - 1, 0)
+
+
 def _worst(states: Sequence[tuple[str, str]]) -> str:
     return min((status for status, _ in states), key=_WORST_FIRST.index, default="ok")
 
@@ -60,7 +65,7 @@ def _without_figures(run: Run, scope: Scope, subject: Subject, covered: Dates) -
         if scope.targets and subject.target_dates[-1] < np.datetime64(scope.targets[0]):
             return [("stale", f"its prices end on {subject.dates[-1]}, before the range")]
         least = subject.settings.min_window
-        known = subject.modelled[subject.dates < np.datetime64(run.as_of)].sum()
+        known = subject.positions[subject.dates < np.datetime64(run.as_of)].max(initial=0)
         if known < least:
             return [
                 ("failed", f"it has {known} usable returns before {run.as_of}, and a first fit needs {least}")
@@ -70,6 +75,11 @@ def _without_figures(run: Run, scope: Scope, subject: Subject, covered: Dates) -
     lead = run.ledger.records("lead_figures", model=subject.settings.lead, **where)
     if not lead or lead[0]["figures"]:
         return []
+    day = _day_of(subject, covered[-1].item())
+    if (known := subject.positions[day]) < subject.settings.min_window:
+        newest = run.ledger.records("newest_series", names=subject.legs_on(day))[0]["series"]
+        text = f"its legs share {known} returns, and a fit needs {subject.settings.min_window}"
+        return [("failed", f"{text}; the shortest is {newest}. Load more history, or lower min_window")]
     causes = [
         f" ({row['model']}: {row['reason']})" for row in run.ledger.records("failed_fit_reason", **where)
     ]
@@ -89,9 +99,11 @@ def _from_findings(run: Run, findings: list[dict[str, Any]], covered: Dates | No
     return states
 
 
-def _from_legs(run: Run, name: str, states: Mapping[str, list[tuple[str, str]]]) -> list[tuple[str, str]]:
-    """A portfolio is only as fresh as its legs."""
-    worst = {leg: _worst(states[leg]) for leg in run.inputs.series_behind([name])}
+def _from_legs(
+    run: Run, subject: Subject, states: Mapping[str, list[tuple[str, str]]]
+) -> list[tuple[str, str]]:
+    """A portfolio is only as fresh as the legs that it holds."""
+    worst = {leg: _worst(states[leg]) for leg in subject.legs_on(_day_of(subject, run.as_of))}
     words = {"failed": "failed", "blocked": "is blocked", "stale": "is stale"}
     return [
         ("stale" if status == "stale" else "blocked", f"its leg {leg} {words[status]}")

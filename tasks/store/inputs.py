@@ -26,13 +26,18 @@ class Inputs:
         for name in names:
             frame = self.quotes_of(name)
             own = [row for row in decisions if row["series"] == name]
-            taken = tuple(Decision(row["date"], row["check"], row["value"], row["accepted"]) for row in own)
+            taken = tuple(
+                Decision(
+                    row["date"], row["check"], row["value"], row["accepted"], row["meaning"], row["ratio"]
+                )
+                for row in own
+            )
             if len(frame):
                 found[name] = Quotes(self.config.series[name], frame, taken)
         return found
 
     def quotes_of(self, name: str) -> pd.DataFrame:
-        """Columns `date`, `value`, `rival` and `previous`."""
+        """Columns `date`, `value`, `rival`, `previous`, `split` and `rescaled`."""
         return self.ledger.frame(
             "quotes", series=name, basis=self.config.series[name].basis, run_id=self.run_id
         )
@@ -52,6 +57,17 @@ class Inputs:
         held = set() if book.stated_legs else set(self.positions(portfolio)["leg"])
         configured = [name for name in self.config.series if name in held]
         return book.stated_legs or (*configured, *sorted(held - set(configured)))
+
+    def series_held(self, portfolio: str) -> list[str]:
+        """The legs that the portfolio has ever held, or else all that it names, and their rates."""
+        book = self.config.portfolios[portfolio]
+        amounts = (
+            book.positions
+            or book.weights
+            or self.positions(portfolio).groupby("leg")["units"].any().to_dict()
+        )
+        legs = [leg for leg, amount in amounts.items() if amount] or list(amounts)
+        return [*legs, *(book.fx[leg] for leg in legs if leg in book.fx)]
 
     def series_behind(self, names: Sequence[str]) -> list[str]:
         """The named series, and those that the named portfolios need."""

@@ -44,6 +44,10 @@ def _always(column: str, value: bool) -> tuple[Rule]:
     return (("expect_column_values_to_be_in_set", {"column": column, "value_set": [value]}),)
 
 
+def _never(column: str) -> tuple[Rule]:
+    return (("expect_column_values_to_be_null", {"column": column}),)
+
+
 _POSSIBLE = tuple(
     (
         "expect_column_values_to_be_between",
@@ -51,15 +55,22 @@ _POSSIBLE = tuple(
     )
     for kind, (low, high) in POSSIBLE.items()
 )
-_NO_RIVAL: tuple[Rule] = (("expect_column_values_to_be_null", {"column": "rival"}),)
 
 # These need nothing but the quotes as published and the calendar.
 QUOTE_CHECKS = (
     Check(records.IMPOSSIBLE, "Prices are finite and above zero", _POSSIBLE, wording.impossible),
-    Check(records.DUPLICATE, "A day has one value", _NO_RIVAL, wording.duplicate),
+    Check(records.DUPLICATE, "A day has one value", _never("rival"), wording.duplicate),
     Check(records.REPEATED, "Prices do not stick", _at_most("repeats", "repeat_limit"), wording.repeated),
     Check(
         records.REVISION, "Published prices stand", _at_most("revision", "revision_limit"), wording.revision
+    ),
+    Check(records.RESCALED, "A reload keeps the scale of the history", _never("rescaled"), wording.rescaled),
+    Check(
+        records.PRICE_RATIOS,
+        "Values are prices, not their ratios",
+        _always("like_ratios", False),
+        wording.price_ratios,
+        names_quote=False,
     ),
     Check(records.CLOSED_DAY, "No price falls on a closed day", _always("open", True), wording.closed_day),
     Check(
@@ -92,6 +103,13 @@ MOVE_CHECKS = (
         _always("outvoted", False),
         wording.first_price,
     ),
+    Check(
+        records.POSSIBLE_SPLIT,
+        "No lasting jump is by the ratio of a split",
+        _always("like_a_split", False),
+        wording.possible_split,
+    ),
+    Check(records.SPLIT, "No split is declared", _never("split"), wording.split),
     Check(records.SPIKE, "No spike is undone the next day", _at_most("spike", "spike_limit"), wording.spike),
     Check(
         records.GAP,
@@ -108,3 +126,4 @@ MOVE_CHECKS = (
         names_quote=False,
     ),
 )
+CHECKS = (*QUOTE_CHECKS, *MOVE_CHECKS)

@@ -1,13 +1,22 @@
 """Settling findings: a person accepts or rejects a price, and the ledger records who and why."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
 from tasks.config import Config
 from tasks.errors import UsageError
+from tasks.market.quotes import Meaning
+from tasks.returns.splits import nearest_ratio, ratio_in_words, shows_split
 from tasks.store.lock import account
 from tasks.store.published import Record, open_published, records
 from tasks.store.runs import recorded_run
+from tasks.validate.records import JUMP_CHECKS, POSSIBLE_SPLIT, UNIT_CHANGE
+
+# In logs, how far a jump may be from a common ratio for that ratio to be assumed.
+_NEAR_A_RATIO = 0.1
 
 
 def choose_findings(config: Config, ids: Sequence[str], series: str | None, day: date | None) -> list[Record]:
@@ -29,15 +38,77 @@ def choose_findings(config: Config, ids: Sequence[str], series: str | None, day:
     return chosen
 
 
-def decide(
-    config: Config, findings: Sequence[Record], *, accepted: bool, reason: str, by: str | None
-) -> None:
-    """Record the decision, on which the next run acts. The caller holds the database's lock."""
+def settle(
+    config: Config,
+    findings: Sequence[Record],
+    *,
+    accepted: bool,
+    meaning: Meaning | None = None,
+    ratio: float | None = None,
+) -> list[Record]:
+    """What is to be decided of each finding, as `finding_id`, `accepted`, `meaning` and `ratio`.
+
+    A `meaning` settles all the findings about that day's jump, so these are added.
+    """
+    if ratio is not None and meaning != "split":
+        raise UsageError("--ratio is the ratio of a split; add `--as split`")
+    jumps = {(row["series"], row["date"]) for row in findings if row["check"] in JUMP_CHECKS}
+    if meaning and not jumps:
+        raise UsageError(f"--as says what a jump was, so it needs a finding of {', '.join(JUMP_CHECKS)}")
+    chosen = {
+        row["finding_id"]: row | {"accepted": accepted, "meaning": None, "ratio": None} for row in findings
+    }
+    with open_published(config) as db:
+        for row in records(db, "standing_jumps") if accepted and jumps else ():
+            if (row["series"], row["date"]) not in jumps:
+                continue
+            # The stored price is scaled, and the finding's value is the quote.
+            move = math.log(
+                row["value"] * config.series[row["series"]].scale / (row["price_before"] or math.nan)
+            )
+            if meaning:
+                given = _split_ratio(row, move, ratio) if meaning == "split" else None
+                chosen[row["finding_id"]] = row | {"accepted": True, "meaning": meaning, "ratio": given}
+            elif row["finding_id"] in chosen and _needs_a_meaning(row["check"], move):
+                raise UsageError(
+                    f"{row['series']} moved {math.expm1(move):+.0%} on {row['date']}. Say what that was: "
+                    "`--as move` if the money was really lost or gained, `--as split` for a split, or "
+                    "`--as unit` if the price is now quoted in another unit"
+                )
+    return list(chosen.values())
+
+
+def _needs_a_meaning(check: str, move: float) -> bool:
+    """Accepting a `unit_change` leaves the move out, which must never happen to a loss by default."""
+    return check == POSSIBLE_SPLIT or (check == UNIT_CHANGE and not move > 0)
+
+
+def _split_ratio(jump: Record, move: float, given: float | None) -> float:
+    ratio = given or float(nearest_ratio(np.array([move]))[0])
+    where = f"{jump['series']} moved {math.expm1(move):+.0%} on {jump['date']}"
+    if given is None and not abs(move + math.log(ratio)) <= _NEAR_A_RATIO:
+        raise UsageError(f"{where}, which is near no common split; give --ratio, such as 3:2")
+    if not shows_split(move, math.log(ratio)):
+        raise UsageError(
+            f"{where}, which a {ratio_in_words(ratio)} split does not explain. --ratio is new shares to old: "
+            "2:1 halves the price"
+        )
+    return ratio
+
+
+def decide(config: Config, settled: Sequence[Record], *, reason: str, by: str | None) -> None:
+    """Record what `settle` gave, on which the next run acts. The caller holds the database's lock."""
     if not reason.strip():
         raise UsageError("give a --reason: it is kept for the auditor")
     if not config.database.exists():
         raise UsageError(f"there is no database at {config.database}; a decision needs the private one")
-    ids = [finding["finding_id"] for finding in findings]
-    decision = {"finding_id": ids, "accepted": accepted, "decided_by": by or account(), "reason": reason}
-    with recorded_run(config, "quality", decision) as run:
-        run.ledger.commit(decisions=[decision])
+    ids = [row["finding_id"] for row in settled]
+    decision = {
+        "finding_id": ids,
+        "accepted": settled[0]["accepted"],
+        "decided_by": by or account(),
+        "reason": reason,
+    }
+    meanings = {key: [row[key] for row in settled] for key in ("meaning", "ratio")}
+    with recorded_run(config, "quality", decision | meanings) as run:
+        run.ledger.commit(decisions=[decision | meanings])

@@ -11,10 +11,12 @@ import pandas as pd
 from tasks.errors import TailwatchError
 from tasks.market.quotes import Quotes
 from tasks.returns.log_returns import daily_returns
+from tasks.returns.splits import declared_splits
 from tasks.validate import records
 from tasks.validate.checks import MOVE_CHECKS, QUOTE_CHECKS
+from tasks.validate.decided import Decided, decisions_by_day
 from tasks.validate.expectations import Expectation, Unmet, own_expectations
-from tasks.validate.holds import Holds, decisions_by_day, hold, jump_check
+from tasks.validate.holds import Holds, hold, jump_check
 from tasks.validate.measures import measure_moves, usable_prices
 from tasks.validate.quote_columns import quote_columns
 from tasks.validate.records import Checked, Finding
@@ -44,6 +46,9 @@ class Examination:
         due = self._placed["date"] <= self._last_day
         self._traded = self._placed[due & self._placed["open"]].reset_index(drop=True)
         self._decisions = decisions_by_day(self._traded, quotes.decisions)
+        self._splits = declared_splits(
+            quotes.config, quotes.frame, self._traded["date"].to_numpy("datetime64[D]")
+        )
         self._unmet: dict[str, Mapping[str, Unmet]] = {}
         # By day: the check that holds a quote outright, the suite's word on a jump where `hold` had assumed
         # otherwise, and the user's check that holds a price for its return.
@@ -88,13 +93,13 @@ class Examination:
         return Questions(rows, own_expectations(self._config, "price"), prices.assign(day=prices.index))
 
     def _of_moves(self) -> Questions:
-        holds = hold(self._config, self._traded, self._refused, self._rulings, self._decisions)
+        holds = hold(self._config, self._traded, self._refused, self._rulings, self._decisions, self._splits)
         own, returns = own_expectations(self._config, "log_return"), pd.DataFrame()
         if own:
             # Taken before any price is held for its return, so that one real fall cannot hold all later days.
             days = daily_returns(self._config, usable_prices(self._config, self._traded, holds))
             days["day"] = np.searchsorted(self._traded["date"], days["date"])
-            real = days["log_return"].notna() & days["excluded"].isin([None, "gap"])
+            real = days["log_return"].notna() & days["excluded"].isna()
             returns = days.loc[real, ["date", "log_return", "day"]].reset_index(drop=True)
         held = holds.held.copy()
         for day, check in self._refused_returns.items():
@@ -116,7 +121,7 @@ class Examination:
         return blocked
 
     def _unless_accepted(self, check: str, days: list[int]) -> dict[int, str]:
-        return {day: check for day in days if not self._decisions.get(day, {}).get(check)}
+        return {day: check for day in days if not self._decisions.get(day, Decided()).accepted.get(check)}
 
     def _built_in_findings(self) -> Iterator[Finding]:
         for round_, checks in (("quotes", QUOTE_CHECKS), ("moves", MOVE_CHECKS)):

@@ -5,15 +5,16 @@ jump. The suite then judges those measures, and where it disagrees the pass is m
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
-from tasks.market.quotes import Decision
+from tasks.returns.splits import shows_split
 from tasks.validate import records
+from tasks.validate.decided import Decided
 
 # A yield written as a fraction for once falls about a hundredfold, which may be only a point or two.
 FRACTION_RATIOS, FRACTION_POINTS = (50.0, 200.0), 1.0
@@ -27,7 +28,8 @@ class Holds:
     that the day was judged against; it is -1 if there was none, or if the day is held with an earlier one,
     which counts it in `followers`. `limit` is the largest change of level that passes, and `jumps` marks a
     day taken to fail it. `real` marks a move that a user vouched for, and `outvoted` a first price that
-    the next two contradict.
+    the next two contradict. `declared` is the log ratio of the splits declared since the reference, and
+    `split` that by which the move is adjusted.
     """
 
     level: np.ndarray
@@ -39,6 +41,8 @@ class Holds:
     rebased: np.ndarray
     real: np.ndarray
     outvoted: np.ndarray
+    declared: np.ndarray
+    split: np.ndarray
 
 
 def jump_check(config: SeriesConfig) -> str:
@@ -50,10 +54,11 @@ def hold(
     traded: pd.DataFrame,
     refused: Mapping[int, str],
     rulings: Mapping[int, bool],
-    verdicts: Mapping[int, Mapping[str, bool]],
+    decisions: Mapping[int, Decided],
+    declared: np.ndarray,
 ) -> Holds:
     """By position: `refused` are the quotes that failed a check of their own, `rulings` say whether a jump
-    failed, and `verdicts` are the users' decisions.
+    failed, and `declared` is the log ratio of any split that the file or the configuration gives.
     """
     size = len(traded)
     holds = Holds(
@@ -66,10 +71,12 @@ def hold(
         rebased=np.zeros(size, dtype=bool),
         real=np.zeros(size, dtype=bool),
         outvoted=np.zeros(size, dtype=bool),
+        declared=np.zeros(size),
+        split=np.zeros(size),
     )
     for day, check in refused.items():
         holds.held[day] = check
-    _walk(config, holds, rulings, verdicts)
+    _walk(config, holds, rulings, decisions, declared)
     return holds
 
 
@@ -92,32 +99,15 @@ def _limit_between(config: SeriesConfig, first: float, second: float) -> float:
     return _limit(config)
 
 
-def decisions_by_day(traded: pd.DataFrame, decisions: Sequence[Decision]) -> dict[int, dict[str, bool]]:
-    """By position and check, the decisions on prices that still stand as they were judged."""
-    days, quotes = traded["date"].to_numpy("datetime64[D]"), traded["quote"].to_numpy()
-    verdicts: dict[int, dict[str, bool]] = {}
-    for decision in decisions:
-        if records.is_about_a_price(decision.check):
-            when = np.datetime64(decision.date, "D")
-            day = int(np.searchsorted(days, when))
-            if day < len(days) and days[day] == when and quotes[day] == decision.value:
-                verdict = verdicts.setdefault(day, {})
-                verdict[decision.check] = decision.accepted
-                # Vouching for the move takes back an earlier rejection of it as a change of unit.
-                vouches = decision.check == records.LARGE_MOVE and decision.accepted
-                if vouches and not verdict.get(records.UNIT_CHANGE):
-                    verdict.pop(records.UNIT_CHANGE, None)
-    return verdicts
-
-
 def _walk(
     config: SeriesConfig,
     holds: Holds,
     rulings: Mapping[int, bool],
-    verdicts: Mapping[int, Mapping[str, bool]],
+    decisions: Mapping[int, Decided],
+    declared: np.ndarray,
 ) -> None:
     check = jump_check(config)
-    levels = holds.level.tolist()
+    levels, splits_so_far = holds.level.tolist(), np.cumsum(declared).tolist()
     ordinary = min(FRACTION_POINTS, _limit(config))
     # The last good price; the price that began the run now held, and that run's latest.
     good = head = latest = -1
@@ -125,15 +115,21 @@ def _walk(
 
     for day in np.flatnonzero(~holds.held.astype(bool) & ~np.isnan(holds.level)).tolist():
         level = levels[day]
-        move = abs(level - levels[good]) if good >= 0 else 0.0
-        if move <= ordinary and head < 0 and day not in verdicts and day not in rulings:
+        change, split = (
+            (level - levels[good], splits_so_far[day] - splits_so_far[good]) if good >= 0 else (0.0, 0.0)
+        )
+        if abs(change) <= ordinary and head < 0 and not split and day not in decisions and day not in rulings:
             holds.reference[day], good, confirmed = good, day, good >= 0
             continue
 
-        verdict = verdicts.get(day, {})
-        rejected = next((name for name, accepted in verdict.items() if not accepted), None)
-        # With both accepted, as when a whole day is, a change of unit must not be modelled as a move.
-        vouched = next((name for name in (check, records.LARGE_MOVE) if verdict.get(name)), None)
+        decided = decisions.get(day, Decided())
+        rejected, vouched = decided.rejected, decided.jump_is(check)
+        holds.declared[day] = split
+        if decided.meaning:
+            split = math.log(decided.ratio) if decided.ratio else 0.0
+        elif not shows_split(change, split):
+            split = 0.0
+        move = abs(change + split)
         # Comparing with the run itself keeps it held even if it drifts back towards the last good price.
         step = abs(level - levels[latest]) if head >= 0 else math.inf
         if step < move and step <= _limit_between(config, level, levels[latest]) and not vouched:
@@ -143,15 +139,15 @@ def _walk(
                 continue
             holds.outvoted[good] = holds.rebased[day] = True
         elif good >= 0:
-            holds.reference[day] = good
+            holds.reference[day], holds.split[day] = good, split
             holds.limit[day] = _limit_between(config, level, levels[good])
             holds.jumps[day] = rulings.get(day, move > holds.limit[day])
+            holds.rebased[day] = decided.meaning == "unit"
             if holds.jumps[day] and not rejected:
-                if not vouched:
+                if vouched in (None, "split"):
                     holds.held[day], head, latest = check, day, day
                     continue
-                holds.rebased[day] = vouched == records.UNIT_CHANGE
-                holds.real[day] = vouched == records.LARGE_MOVE
+                holds.rebased[day], holds.real[day] = vouched == "unit", vouched == "move"
         if rejected:
             holds.held[day] = rejected
         else:

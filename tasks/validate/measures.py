@@ -6,26 +6,28 @@ import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
-from tasks.market.calendars import as_days
+from tasks.market.calendars import HOLIDAY_DAYS, as_days
+from tasks.returns.splits import LEAST_SUSPECT_RATIO, nearest_ratio
 from tasks.validate.holds import Holds
 from tasks.validate.quote_columns import Columns, stacked
 from tasks.validate.trading_days import days_between
 
-# With no calendar, this many weekdays in a row may be holidays.
-HOLIDAY_DAYS = 3
 # A spike's yardstick: the mean absolute move of these many earlier days, as a normal standard deviation.
 SPIKE_WINDOW, SPIKE_MIN_WINDOW = 60, 10
 LEAST_DEVIATION = {"price": 0.001, "yield": 0.01}
 # The share of a spike that the next day must undo, and may overshoot by the rest.
 REVERSAL = 0.7
+# A move looks like a split if it is this many standard deviations, and a common ratio explains it but for an
+# ordinary day's move: this many standard deviations, within these bounds.
+SPLIT_DEVIATIONS, SPLIT_REST, SPLIT_REST_BOUNDS = 6.0, 3.0, (0.02, 0.08)
 
 
 def usable_prices(config: SeriesConfig, traded: pd.DataFrame, holds: Holds) -> pd.DataFrame:
     """The frame `Checked.prices`."""
     days, usable = as_days(traded["date"]), np.flatnonzero(~holds.held.astype(bool))
-    gap = _gaps(config, days, traded["every_day"].to_numpy(), usable)["gap"]
+    span = _gaps(config, days, traded["week"].to_numpy(), usable)["span"]
     return traded[["date", "quote_date", "quote", "next_date"]].assign(
-        held=pd.Series(holds.held, dtype=object), gap=gap, rebased=holds.rebased
+        held=pd.Series(holds.held, dtype=object), span=span, rebased=holds.rebased, split=np.exp(holds.split)
     )
 
 
@@ -37,46 +39,52 @@ def measure_moves(
     last_day: np.datetime64,
 ) -> pd.DataFrame:
     """A row for each of the `traded` days, and a last one for the series' age."""
-    days, values, every_day = (
+    days, values, week = (
         as_days(traded["date"]),
         traded["quote"].to_numpy(),
-        traded["every_day"].to_numpy(),
+        traded["week"].to_numpy(),
     )
     usable = np.flatnonzero(~holds.held.astype(bool))
-    gaps = _gaps(config, days, every_day, usable)
-    del gaps["gap"]
+    gaps = _gaps(config, days, week, usable)
+    deviation = _deviation(config, holds, usable)
     of_prices = {
         "date": days,
         "quote": values,
         **gaps,
         **_moves(config, days, values, holds),
-        **_spikes(config, holds, usable),
+        **_spikes(config, holds, usable, deviation),
+        **_splits(config, holds, usable, deviation),
     }
-    age = _age(config, days[usable], every_day[usable], first_quoted, as_days(last_day))
-    return stacked(of_prices, age | {"outvoted": np.array([False])})
+    age = _age(config, days[usable], week[usable], first_quoted, as_days(last_day))
+    return stacked(of_prices, age | dict.fromkeys(("outvoted", "like_a_split"), np.array([False])))
 
 
-def _gaps(config: SeriesConfig, days: np.ndarray, every_day: np.ndarray, usable: np.ndarray) -> Columns:
+def _gaps(config: SeriesConfig, days: np.ndarray, week: np.ndarray, usable: np.ndarray) -> Columns:
     allowed = config.quality.gap_days
     if allowed is None:
         allowed = 0 if config.calendar else HOLIDAY_DAYS
     before = np.append(days[:1], days[:-1])
-    missing = np.maximum(days_between(config, before, days, every_day) - 1, 0)
-    # A held price proves that its day was no holiday.
-    held = np.diff(usable) - 1
-    spanned = held + np.diff(np.cumsum(missing)[usable])
-    gap = np.zeros(len(days), dtype=bool)
-    gap[usable[1:]] = (spanned > allowed) | (held > (config.quality.gap_days or 0))
+    missing = np.maximum(days_between(config, before, days, week) - 1, 0)
+    # Without a calendar a few missing days pass as holidays, but a held price proves that its day was none.
+    lost = missing if config.calendar else np.where(missing > allowed, missing, 0)
+    span = np.ones(len(days), dtype=np.int64)
+    span[usable[1:]] = np.diff(usable) + np.diff(np.cumsum(lost)[usable])
     return {
-        "gap": gap,
+        "span": span,
         "missing_days": missing,
         "gap_limit": np.full(len(days), allowed),
         "day_before": before,
     }
 
 
+def _change(holds: Holds) -> np.ndarray:
+    """Each level less that of its reference, net of any split."""
+    change: np.ndarray = holds.level - holds.level[holds.reference] + holds.split
+    return change
+
+
 def _moves(config: SeriesConfig, days: np.ndarray, values: np.ndarray, holds: Holds) -> Columns:
-    move = np.where(holds.reference >= 0, np.abs(holds.level - holds.level[holds.reference]), np.nan)
+    move = np.where(holds.reference >= 0, np.abs(_change(holds)), np.nan)
     nothing = np.full(len(days), np.nan)
     if config.kind == "yield":
         large = np.full(len(days), config.quality.large_move_points)
@@ -99,22 +107,58 @@ def _moves(config: SeriesConfig, days: np.ndarray, values: np.ndarray, holds: Ho
     }
 
 
-def _spikes(config: SeriesConfig, holds: Holds, usable: np.ndarray) -> Columns:
-    moves = pd.Series(holds.level[usable]).diff().mask(holds.rebased[usable])
-    typical = moves.abs().rolling(SPIKE_WINDOW, min_periods=SPIKE_MIN_WINDOW).mean().shift()
-    deviation = (typical * math.sqrt(math.pi / 2)).clip(lower=LEAST_DEVIATION[config.kind])
-    undone = (moves + moves.shift(-1)).abs() <= (1 - REVERSAL) * moves.abs()
-    spike = np.full(len(holds.level), np.nan)
-    spike[usable] = (moves.abs() / deviation).where(undone)
+def _usable_moves(holds: Holds, usable: np.ndarray) -> pd.Series:
+    return (pd.Series(holds.level[usable]).diff() + holds.split[usable]).mask(holds.rebased[usable])
+
+
+def _deviation(config: SeriesConfig, holds: Holds, usable: np.ndarray) -> np.ndarray:
+    """For each usable day, the standard deviation of the moves before it."""
+    typical = (
+        _usable_moves(holds, usable).abs().rolling(SPIKE_WINDOW, min_periods=SPIKE_MIN_WINDOW).mean().shift()
+    )
+    return (typical * math.sqrt(math.pi / 2)).clip(lower=LEAST_DEVIATION[config.kind]).to_numpy()
+
+
+def _undone(moves: pd.Series) -> np.ndarray:
+    return ((moves + moves.shift(-1)).abs() <= (1 - REVERSAL) * moves.abs()).to_numpy()
+
+
+def _spikes(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: np.ndarray) -> Columns:
+    moves, spike = _usable_moves(holds, usable), np.full(len(holds.level), np.nan)
+    spike[usable] = np.where(_undone(moves), moves.abs() / deviation, np.nan)
     return {"spike": spike, "spike_limit": np.full(len(spike), config.quality.spike_deviations)}
 
 
+def _splits(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: np.ndarray) -> Columns:
+    """The splits that were declared or settled, and the lasting jumps that look like one."""
+    like, ratio = np.zeros(len(holds.level), dtype=bool), np.full(len(holds.level), np.nan)
+    if config.kind == "price" and not config.is_future and len(usable):
+        moves = _usable_moves(holds, usable)
+        ratio[usable] = nearest_ratio(moves.to_numpy())
+        explained = np.abs(moves + np.log(ratio[usable])) <= np.clip(
+            SPLIT_REST * deviation, *SPLIT_REST_BOUNDS
+        )
+        undone = _undone(moves)
+        lasting = ~undone & ~np.append(False, undone[:-1])
+        large = (moves.abs() > SPLIT_DEVIATIONS * deviation) & ~(
+            (ratio[usable] > 1) & (ratio[usable] < LEAST_SUSPECT_RATIO)
+        )
+        like[usable] = explained & large & lasting
+    known = np.where(holds.split != 0, holds.split, holds.declared)
+    return {
+        "like_a_split": like & ~holds.jumps & (holds.split == 0),
+        "likely_ratio": ratio,
+        "split": np.where((known != 0) & ~holds.held.astype(bool), np.exp(known), np.nan),
+        "adjusted": (holds.split != 0).astype(float),
+    }
+
+
 def _age(
-    config: SeriesConfig, usable: np.ndarray, every_day: np.ndarray, quoted: np.ndarray, as_of: np.ndarray
+    config: SeriesConfig, usable: np.ndarray, week: np.ndarray, quoted: np.ndarray, as_of: np.ndarray
 ) -> Columns:
     """One row, dated by the last usable price. A series with none is infinitely old."""
     if len(usable):
-        dated, age = usable[-1:], days_between(config, usable[-1:], as_of, every_day[-1:])
+        dated, age = usable[-1:], days_between(config, usable[-1:], as_of, week[-1:])
     else:
         dated, age = quoted[:1] if len(quoted) else as_of[None], np.array([np.inf])
     return {"date": dated, "age": age, "age_limit": np.array([config.quality.stale_after_days])}

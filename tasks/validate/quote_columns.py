@@ -7,6 +7,7 @@ import pandas as pd
 
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import as_days
+from tasks.market.not_prices import PRICE_RATIOS, kind_of_change
 from tasks.validate.trading_days import days_between
 
 # After this many days with no repeat, a single one is worth noting.
@@ -24,10 +25,14 @@ def quote_columns(
     with np.errstate(over="ignore"):
         scaled = np.where(np.isnan(values), np.inf, values * config.scale)
     of_prices = {
-        **{name: traded[name].to_numpy() for name in ("date", "quote", "rival", "previous", "open")},
+        **{
+            name: traded[name].to_numpy()
+            for name in ("date", "quote", "rival", "previous", "rescaled", "open")
+        },
         **{kind: scaled if kind == config.kind else nothing for kind in ("price", "yield")},
         **_revisions(config, values, traded["previous"].to_numpy()),
         **_repeats(config, values),
+        "like_ratios": _like_ratios(config, values),
     }
     rows = stacked(of_prices, _strays(config, placed, last_day, as_days(today)))
     return rows.assign(today=np.datetime64(today, "s"))
@@ -44,11 +49,12 @@ def _strays(
     closed, closed_share = np.flatnonzero(days <= today), np.zeros(len(strays))
     closed_share[closed[-1:]] = len(closed) / max(due.sum(), 1)
     # A publisher that fills weekends gives the rate in force, which is known the day before.
-    foreseen = days_between(config, today, days, strays["every_day"].to_numpy()) <= 1
+    foreseen = days_between(config, today, days, strays["week"].to_numpy()) <= 1
     return {
         "date": days,
         "quote": strays["quote"].to_numpy(),
         "open": days > today,
+        "like_ratios": np.zeros(len(days), dtype=bool),
         "closed_share": closed_share,
         "foreseen": (foreseen & strays["filled"].to_numpy()).astype(float),
     }
@@ -84,3 +90,10 @@ def _revisions(config: SeriesConfig, values: np.ndarray, replaced: np.ndarray) -
     with np.errstate(all="ignore"):
         share = np.where(np.isinf(replaced), np.inf, np.abs(values / replaced - 1))
     return {"revision": share, "revision_limit": np.full(len(share), config.quality.revision_tolerance)}
+
+
+def _like_ratios(config: SeriesConfig, values: np.ndarray) -> np.ndarray:
+    """Marked on the first day, so that it stays one finding as the history grows."""
+    marked = np.zeros(len(values), dtype=bool)
+    marked[:1] = config.kind == "price" and kind_of_change(values) == PRICE_RATIOS
+    return marked

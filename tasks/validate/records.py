@@ -21,10 +21,17 @@ GAP = "gap"
 CLOSED_DAY = "closed_day"
 FUTURE_DATE = "future_date"
 STALE = "stale"
+POSSIBLE_SPLIT = "possible_split"
+SPLIT = "split"
+RESCALED = "rescaled_history"
+PRICE_RATIOS = "price_ratios"
+
+# A finding of one of these can be settled as a split, a change of unit or a real move.
+JUMP_CHECKS = (UNIT_CHANGE, LARGE_MOVE, POSSIBLE_SPLIT)
 
 # Rejecting one of these holds the price out. The other checks are about days, not prices.
 PRICE_CHECKS = frozenset(
-    (IMPOSSIBLE, DUPLICATE, UNIT_CHANGE, YIELD_JUMP, LARGE_MOVE, FIRST_PRICE, SPIKE, REPEATED, REVISION)
+    (*JUMP_CHECKS, IMPOSSIBLE, DUPLICATE, YIELD_JUMP, FIRST_PRICE, SPIKE, REPEATED, REVISION)
 )
 
 
@@ -54,8 +61,9 @@ class Checked:
     """A series' findings by date, and its quotes by trading day.
 
     `prices` has `date`, `quote_date` (the publisher's), `quote`, `held` (the check that holds it out, or
-    None), `gap` (days are missing since the last usable price), `rebased` (its unit is not that price's)
-    and `next_date` (the next trading day, as expected that day). No row depends on a later day's quote.
+    None), `span` (the trading days since the last usable price), `rebased` (its unit is not that price's),
+    `split` (new shares for each one at that price) and `next_date` (the next trading day, as expected that
+    day). No row depends on a later day's quote.
     """
 
     findings: tuple[Finding, ...]

@@ -43,7 +43,8 @@ def validate_series(
             if len(later):
                 stored = quotes[name].frame
                 quotes[name] = replace(
-                    quotes[name], frame=pd.concat([stored, later[stored.columns]], ignore_index=True)
+                    quotes[name],
+                    frame=pd.concat([stored, later.reindex(columns=stored.columns)], ignore_index=True),
                 )
     checked = validate(quotes, run.cutoff, run.today, runner=runner, isolate=problems.of)
     found = pd.DataFrame(

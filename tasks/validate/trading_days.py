@@ -1,26 +1,40 @@
 """From the publisher's dates to trading days. Whether a row is a price never depends on a later row."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
-from tasks.market.calendars import DAY, WEEKDAYS, as_days, calendar_of
+from tasks.market.calendars import (
+    DAY,
+    HOLIDAY_DAYS,
+    SUNDAY_TO_THURSDAY,
+    WEEKDAYS,
+    Calendar,
+    as_days,
+    calendar_of,
+)
 
-SATURDAY, SUNDAY = 5, 6
+THURSDAY, FRIDAY, SATURDAY, SUNDAY = 3, 4, 5, 6
 # With no calendar, a series is taken to do what it did in most of this many earlier weeks.
 HABIT_WEEKS = 3
+# The weeks that a series with no calendar may be found to keep, as the column `week` numbers them.
+USUAL, EVERY_DAY, FROM_SUNDAY = range(3)
+_WEEKS = {EVERY_DAY: Calendar(week="1111111"), FROM_SUNDAY: Calendar(week=SUNDAY_TO_THURSDAY)}
 
 
 def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows by rising `date`, less those that only repeat a price over a weekend or holiday.
 
-    Columns: `date`, `quote_date`, `quote`, `rival`, `previous`; `open` (False for a row on a closed day,
-    which is no price); `filled` (the publisher repeats prices at weekends); `every_day` (the series has no
-    calendar and trades at weekends); `next_date`.
+    Columns: `date`, `quote_date`, `quote`, `rival`, `previous`, `rescaled`; `open` (False for a row on a
+    closed day, which is no price); `filled` (the publisher repeats prices at weekends); `week` (the days of
+    the week on which the series trades); `next_date`.
     """
     frame = frame[frame["date"].notna()].drop_duplicates("date", keep="last").sort_values("date")
     quote_dates, quotes = as_days(frame["date"]), frame["value"].to_numpy(np.float64, na_value=np.nan)
-    rivals, replaced = (frame[name].to_numpy(np.float64, na_value=np.nan) for name in ("rival", "previous"))
+    beside = frame.reindex(columns=["rival", "previous", "rescaled"]).to_numpy(np.float64, na_value=np.nan)
+    rivals, replaced, rescaled = beside.T
     in_force = config.dated == "in-force"
     days = quote_dates - DAY if in_force else quote_dates.copy()
 
@@ -28,9 +42,12 @@ def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
     calendar = named or WEEKDAYS
     repeats = quotes == _before(quotes)
     adjacent = np.diff(days, prepend=days[:1]) == DAY
-    filled, every_day = _habits(days, repeats, adjacent)
-    every_day &= named is None
-    is_open = calendar.is_open(days) | every_day
+    filled, every_day, from_sunday = _habits(days, repeats, adjacent)
+    # Moved back a day, the weekday rows of a rate in force would look like a week from Sunday.
+    week = np.select([every_day, from_sunday & (not in_force)], [EVERY_DAY, FROM_SUNDAY], USUAL) * (
+        named is None
+    )
+    is_open = _by_week(config, week, lambda each: each.is_open(days))
 
     if in_force:
         # A rate holds until the next trading day, so Monday's row can stand in for Saturday's.
@@ -44,6 +61,9 @@ def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
     keep = is_open | ~(repeats | (announces & (not in_force)))
     if named is None:
         holiday = (quotes[is_open] == _before(quotes[is_open])) & (filled | in_force)[is_open]
+        # Nobody has more holidays in a row than these. Beyond them the price is pegged, or stuck.
+        count = np.arange(len(holiday))
+        holiday &= count - np.maximum.accumulate(np.where(holiday, -1, count)) <= HOLIDAY_DAYS
         keep[is_open] = ~holiday | ~np.isnan(rivals[is_open])
 
     columns = {
@@ -54,35 +74,53 @@ def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
         "previous": replaced,
         "open": is_open,
         "filled": filled,
-        "every_day": every_day,
-        "next_date": np.where(every_day, days + DAY, calendar.next_day(days)),
+        "rescaled": rescaled,
+        "week": week,
+        "next_date": _by_week(config, week, lambda each: each.next_day(days)),
     }
     return pd.DataFrame({name: column[keep] for name, column in columns.items()})
 
 
-def days_between(
-    config: SeriesConfig, start: np.ndarray, end: np.ndarray, every_day: np.ndarray
-) -> np.ndarray:
+def days_between(config: SeriesConfig, start: np.ndarray, end: np.ndarray, week: np.ndarray) -> np.ndarray:
     """Trading days after `start`, up to and including `end`."""
-    return np.where(every_day, (end - start) // DAY, (calendar_of(config) or WEEKDAYS).count(start, end))
+    return _by_week(config, week, lambda calendar: calendar.count(start, end))
+
+
+def _by_week(config: SeriesConfig, week: np.ndarray, ask: Callable[[Calendar], np.ndarray]) -> np.ndarray:
+    """Each row's answer from the calendar that it keeps."""
+    answers = ask(calendar_of(config) or WEEKDAYS)
+    for code, calendar in _WEEKS.items():
+        if (week == code).any():
+            answers = np.where(week == code, ask(calendar), answers)
+    return answers
 
 
 def _before(values: np.ndarray) -> np.ndarray:
     return np.append(np.nan, values)[:-1]
 
 
-def _habits(days: np.ndarray, repeats: np.ndarray, adjacent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, whether the weeks before its own had repeats at the weekend, and whether they traded."""
+def _habits(days: np.ndarray, repeats: np.ndarray, adjacent: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each row, what the weeks before its own did: fill weekends, trade in them, or begin on Sunday."""
     weeks, weekday = np.divmod(days.astype(np.int64) + 3, 7)  # 1970 began on a Thursday
     known, week = np.unique(weeks, return_inverse=True)
 
     def weeks_with(rows: np.ndarray) -> np.ndarray:
         return np.bincount(week[rows], minlength=len(known)) > 0
 
+    first = np.maximum(week - HABIT_WEEKS, 0)
+
+    def recent(seen: np.ndarray) -> np.ndarray:
+        total = np.append(0, np.cumsum(seen))
+        return total[week] - total[first]
+
     def mostly(seen: np.ndarray) -> np.ndarray:
-        total, first = np.append(0, np.cumsum(seen)), np.maximum(week - HABIT_WEEKS, 0)
-        return 2 * (total[week] - total[first]) > week - first
+        return 2 * recent(seen) > week - first
 
     saturday, sunday = (adjacent & (weekday == day) for day in (SATURDAY, SUNDAY))
     traded = weeks_with(saturday & ~repeats) & weeks_with(sunday & ~repeats)
-    return mostly(weeks_with(sunday & repeats)), mostly(traded)
+    thursday, friday, on_saturday, on_sunday = (
+        weeks_with((weekday == day) & ~repeats) for day in (THURSDAY, FRIDAY, SATURDAY, SUNDAY)
+    )
+    # Holidays may take any Sunday or Thursday, so one such week is enough while no Friday has traded.
+    from_sunday = recent(on_sunday & thursday).astype(bool) & ~recent(friday | on_saturday).astype(bool)
+    return mostly(weeks_with(sunday & repeats)), mostly(traded), from_sunday

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from tasks.config.series import SeriesConfig
+from tasks.returns.splits import ratio_in_words
 from tasks.validate import records
 from tasks.validate.expectations import Expectation
 from tasks.validate.records import Severity
@@ -15,6 +16,12 @@ LONG_DAYS = 5
 # With more than this share of its rows on closed days, a file or its calendar is wrong.
 CLOSED_SHARE = 0.05
 SLIGHT_REVISION = 0.001
+# A history rescaled by less than this was most likely adjusted for a dividend.
+SLIGHT_RESCALING = 0.1
+
+_SAY_WHICH = (
+    "accept it and say what it was: `--as split`, `--as unit` (that one return is left out) or `--as move`"
+)
 
 Wording = tuple[Severity, str]
 
@@ -69,8 +76,7 @@ def unit_change(failure: Failure) -> Wording:
     row = failure.row
     return "blocking", (
         f"{_against_good(row)}, {_factor(row)}{_held_with(row)}. Reject it if it is wrong. "
-        "Accept it if the unit changed: that one return is left out. "
-        f"If the market truly moved so, accept the day's {records.LARGE_MOVE} instead"
+        f"Otherwise {_SAY_WHICH}"
     )
 
 
@@ -88,7 +94,48 @@ def large_move(failure: Failure) -> Wording:
     if row.move > row.blocking_limit:
         # The day's change of unit raises the alarm; this finding is the way to deny it.
         return "info", f"{_against_good(row)}, {size}. Accept only a true market move, which is then modelled"
-    return "warning", f"{_against_good(row)}, {size}. Reject it if it is wrong"
+    if row.like_a_split:
+        return "info", f"{_against_good(row)}, {size}. See the day's {records.POSSIBLE_SPLIT}"
+    rest = (
+        ""
+        if failure.config.kind == "yield"
+        else ", or accept it `--as split` or `--as unit` if it is no real move"
+    )
+    return "warning", f"{_against_good(row)}, {size}. Reject it if it is wrong{rest}"
+
+
+def possible_split(failure: Failure) -> Wording:
+    row = failure.row
+    return "warning", (
+        f"{_against_good(row)}, which looks like a {ratio_in_words(row.likely_ratio)} split. Until it is "
+        f"settled it counts as a real move of {row.quote / row.good_quote - 1:+.0%}. "
+        f"To settle it, {_SAY_WHICH}"
+    )
+
+
+def split(failure: Failure) -> Wording:
+    row = failure.row
+    done = (
+        "the return is adjusted for it"
+        if row.adjusted
+        else "the closes show no such jump, so nothing is adjusted"
+    )
+    return "info", f"a {ratio_in_words(row.split)} split; {done}"
+
+
+def rescaled(failure: Failure) -> Wording:
+    factor = failure.row.rescaled
+    return "warning" if abs(math.log(factor)) > SLIGHT_RESCALING else "info", (
+        f"a reload multiplied the prices up to this day by {factor:.6g}, so all earlier ones were scaled to "
+        "match and no return changed. Check that positions are in the new unit"
+    )
+
+
+def price_ratios(failure: Failure) -> Wording:
+    return "warning", (
+        "the values look like ratios of one day's price to the last, not like prices, so the figures are "
+        "probably wrong. Give the prices themselves"
+    )
 
 
 def first_price(failure: Failure) -> Wording:
@@ -126,7 +173,7 @@ def gap(failure: Failure) -> Wording:
     row = failure.row
     return failure.severity(lasting=row.missing_days >= LONG_DAYS), (
         f"no price for {_days(row.missing_days)} between {row.day_before.date()} and {row.date.date()}; "
-        "the return across the gap is not modelled or scored"
+        "the move across the gap is scored in full, and models take it as spread over those days"
     )
 
 

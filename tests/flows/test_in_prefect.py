@@ -14,7 +14,16 @@ from tests.tasks.ingest.sources.publishers import Publishers, Reply
 SMALL = TWO_SERIES.replace('["hs", "garch-normal"]', '["hs"]') + "[report]\ndaily = false\n"
 AS_OF = date(2021, 6, 30)
 AFTER_INGEST = (
-    *("store quotes", "validate", "returns", "portfolios", "forecast", "check limits", "backtest"),
+    *(
+        "store quotes",
+        "validate",
+        "returns",
+        "portfolios",
+        "forecast",
+        "store results",
+        "check limits",
+        "backtest",
+    ),
     *("judge outcomes", "notify", "publish", "leave artifact"),
 )
 

@@ -143,10 +143,13 @@ def test_an_untouched_history_verifies_to_the_head_that_the_run_gave(history):
         ("DELETE FROM tw_ledger.quotes WHERE date = '2021-06-29' AND series = 'A'", "run 4 was altered"),
         ("INSERT INTO tw_ledger.fits SELECT * FROM tw_ledger.fits LIMIT 1", "run 1 was altered"),
         (
-            "INSERT INTO tw_ledger.decisions VALUES ('q', true, 'x', 'x', 1, 0)",
+            "INSERT INTO tw_ledger.decisions VALUES ('q', true, 'x', 'x', 1, 0, NULL, NULL)",
             "decisions has 1 row(s) where 0",
         ),
-        ("INSERT INTO tw_ledger.decisions VALUES ('q', true, 'x', 'x', 9999, 0)", "not in the chain"),
+        (
+            "INSERT INTO tw_ledger.decisions VALUES ('q', true, 'x', 'x', 9999, 0, NULL, NULL)",
+            "not in the chain",
+        ),
         (
             "UPDATE tw_ledger.run_commits SET committed_at = '2020-01-01' WHERE run_id = 2",
             "run 2 was altered",

@@ -174,7 +174,7 @@ def test_the_two_colcap_files_differ_by_104_revisions(tmp_path, real_data):
     toml = "[forecast]\nmodels = ['hs']\n[series.COLCAP]\nfile = '{}'\ncalendar = 'bvc'"
     project = Project(tmp_path, toml.format(real_data / "colcap_banrep.xlsx"))
     project.run("2023-08-08")
-    assert project.value("SELECT excluded FROM returns WHERE date = '2019-12-09'") == "gap"
+    assert project.value("SELECT span FROM returns WHERE date = '2019-12-09'") == 16
     project.configure(toml.format(real_data / "colcap_banrep_old.csv"))
     assert project.run("2023-08-08").status == "done"
     assert len(findings(project, "\"check\" = 'revision'")) == 104

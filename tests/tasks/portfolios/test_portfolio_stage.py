@@ -50,7 +50,7 @@ def test_the_gasoline_hedge_loses_272048_dollars(tmp_path, real_data):
     assert project.value("SELECT var_amount FROM portfolio_risk") == pytest.approx(272_048, abs=0.5)
 
 
-def test_a_foreign_leg_on_another_calendar_is_converted_and_aligned_on_prices(tmp_path):
+def test_a_foreign_leg_on_another_calendar_is_converted_and_keeps_its_price_on_its_holiday(tmp_path):
     series = WITH_FX.replace(
         'file = "B.csv"\ncalendar = "weekdays"',
         'file = "B.csv"\ncalendar = "weekdays"\nclosed = [2021-06-14, 2021-03-01]',
@@ -59,19 +59,15 @@ def test_a_foreign_leg_on_another_calendar_is_converted_and_aligned_on_prices(tm
         tmp_path, 'positions = { A = 500, B = -10 }\nfx = { B = "FX" }\ncurrency = "COP"', series
     )
     project.write_prices("B", project.prices["B"].drop(pd.to_datetime(["2021-06-14", "2021-03-01"])))
-    project.backfill("2021-06-15", "2021-06-15")
-    prices = pd.DataFrame({"A": project.prices["A"], "B": project.prices["B"] * project.prices["FX"]})
-    exposures = prices.loc["2021-06-11"] * [500, -10]
-    [row] = risk(project).to_dict("records")
-    assert (row["origin_date"], row["target_date"]) == (
-        pd.Timestamp("2021-06-11"),
-        pd.Timestamp("2021-06-15"),
-    )
+    project.backfill("2021-06-14", "2021-06-16")
+    foreign = project.prices["B"].reindex(project.prices["FX"].index).ffill() * project.prices["FX"]
+    prices = pd.DataFrame({"A": project.prices["A"], "B": foreign})
+    rows = risk(project).set_index("target_date")
+    np.testing.assert_allclose(rows["realized_pnl"], (prices.diff() @ [500, -10])["2021-06-14":"2021-06-16"])
+    assert not rows["partly_estimated"].any()
+    row, exposures = rows.loc["2021-06-16"], prices.loc["2021-06-15"] * [500, -10]
     assert row["value"] == pytest.approx(exposures.sum())
-    assert row["var_amount"] == pytest.approx(-revalued(prices[:"2021-06-11"], exposures)[6])
-    assert row["realized_pnl"] == pytest.approx(
-        ((prices.loc["2021-06-15"] - prices.loc["2021-06-11"]) * [500, -10]).sum()
-    )
+    assert row["var_amount"] == pytest.approx(-revalued(prices[:"2021-06-15"], exposures)[6])
     assert (row["currency"], row["label"]) == ("COP", "simulated")
 
 
@@ -121,7 +117,8 @@ def test_a_backfill_uses_each_days_positions(tmp_path, positions):
     rows = risk(project).set_index("origin_date")
     assert rows.index[0] == pd.Timestamp("2021-06-01")
     prices = pd.DataFrame({leg: project.prices[leg] for leg in "AB"})
-    for day, units in (("2021-06-18", [10, 0]), ("2021-06-21", [-5, 20])):
+    # Saturday's positions are those held into Monday.
+    for day, units in (("2021-06-17", [10, 0]), ("2021-06-18", [-5, 20]), ("2021-06-21", [-5, 20])):
         assert rows.loc[day, "var_amount"] == pytest.approx(
             -revalued(prices[:day], prices.loc[day] * units)[6]
         )
@@ -178,14 +175,14 @@ def test_old_forecasts_keep_the_pnl_of_their_own_positions(tmp_path):
     assert project.value(exceptions) == risk(project)["hit"].sum()
 
 
-def test_a_legs_roll_day_is_not_scored_and_a_stale_leg_is_said(tmp_path):
+def test_a_legs_roll_day_is_estimated_and_a_stale_leg_is_said(tmp_path):
     series = SERIES.replace(
         'file = "B.csv"', 'file = "B.csv"\nroll = "month-end"\nquality = { stale_after_days = 3 }'
     )
     project = with_book(tmp_path, 'positions = { A = 10, B = -5 }\nmodels = ["hs", "normal-dcc"]', series)
     project.write_prices("B", project.prices["B"][:"2021-06-22"])
     project.backfill("2021-05-28", "2021-06-03")
-    assert list(risk(project, "model = 'hs'")["realized_pnl"].isna()) == [False, False, True, False, False]
+    assert list(risk(project, "model = 'hs'")["partly_estimated"]) == [False, False, True, False, False]
     assert risk(project)["var_amount"].notna().all()
     outcome = outcome_of(project.run(), "book")
     assert (outcome.status, outcome.message) == ("stale", "its leg B is stale")

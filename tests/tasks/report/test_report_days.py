@@ -80,7 +80,7 @@ def test_a_day_outside_the_history_is_refused(book, day, cause):
 def test_a_restated_forecast_shows_both_versions_and_is_judged_as_first_reported(tmp_path):
     project = Project(tmp_path, TWO_SERIES.replace('"hs", "garch-normal"', '"garch-normal"'))
     project.scale_prices("A", LAST_DAY, 0.95)
-    with mock.patch("tasks.forecast.rows._still_open", lambda subject, days: days == days):
+    with mock.patch("tasks.forecast.rows._is_before", lambda subject, days, moment: days == days):
         project.backfill("2021-06-01")
         project.run()
     # The corrected price makes 29 June so wild that its restated VaR would cover the last day's fall.

@@ -10,10 +10,10 @@ from scipy import stats
 
 from riskcore.backtests import TESTS, results
 from tasks.errors import UsageError
+from tasks.market import subjects
 from tasks.report.distribution import describe_returns
 from tasks.report.language import Language
 from tasks.report.ranking import FAULTS, rank_models
-from tasks.returns import log_returns as returns
 from tasks.validate.checks import CHECKS
 from tests.tasks.report.reported import charts_of, section_of, source_of, text_of
 
@@ -39,8 +39,8 @@ def test_both_languages_have_the_same_phrases_with_the_same_blanks():
 
 def test_the_pipelines_vocabulary_has_words():
     words = ENGLISH.words
-    assert set(words["check"]) == {check.name for check in CHECKS}
-    assert set(words["excluded"]) == {returns.GAP, returns.ROLL, returns.CHANGE_OF_UNIT}
+    assert set(words["check"]) == {"own", *(check.name for check in CHECKS)}
+    assert set(words["excluded"]) == {"gap", subjects.NO_PRICE, subjects.ROLL, subjects.CHANGE_OF_UNIT}
     zones = {results.GREEN, results.AMBER, results.RED, results.TOO_FEW, results.NOT_COMPUTABLE}
     assert zones <= set(words["zone"])
     assert set(FAULTS) <= set(TESTS)

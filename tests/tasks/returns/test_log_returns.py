@@ -33,20 +33,21 @@ def test_the_first_return_of_a_month_is_a_roll():
 
 
 @pytest.mark.parametrize(
-    ("keys", "later", "excluded"),
+    ("keys", "later", "span", "reported"),
     [
-        ({"calendar": "bvc"}, "2024-04-01", None),  # Holy Thursday and Good Friday
-        ({"calendar": "nyse"}, "2024-04-01", "gap"),
-        ({"calendar": "nyse", "quality": {"gap_days": 1}}, "2024-04-01", None),
-        ({}, "2024-04-01", None),
-        ({}, "2024-04-03", "gap"),
+        ({"calendar": "bvc"}, "2024-04-01", 1, False),  # Holy Thursday and Good Friday
+        ({"calendar": "nyse"}, "2024-04-01", 2, True),
+        ({"calendar": "nyse", "quality": {"gap_days": 1}}, "2024-04-01", 2, False),
+        ({}, "2024-04-01", 1, False),
+        ({}, "2024-04-03", 5, True),
     ],
 )
-def test_gaps(keys, later, excluded):
+def test_a_return_across_missing_days_counts_and_says_how_many_it_spans(keys, later, span, reported):
     quotes = quoted([100, 101], dates=["2024-03-27", later], **keys)
     result = checked(quotes)
-    assert daily_returns(quotes.config, result.prices)["excluded"][1] == excluded
-    assert [finding.check for finding in result.findings] == ["gap"] * bool(excluded)
+    last = daily_returns(quotes.config, result.prices).iloc[-1]
+    assert (last["excluded"], last["span"], last["log_return"]) == (None, span, np.log(1.01))
+    assert [finding.check for finding in result.findings] == ["gap"] * reported
 
 
 def test_the_next_date_follows_the_calendar_or_else_the_weekdays():

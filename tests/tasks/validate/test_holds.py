@@ -29,10 +29,11 @@ def test_one_bad_print_is_held_and_the_next_day_is_not():
         assert blocking(results[str(bad)]) == [(check, bad if np.isfinite(bad) else None)]
 
 
-def test_the_return_across_a_held_day_is_a_gap_with_or_without_a_calendar():
+def test_the_return_across_a_held_day_spans_two_days_with_or_without_a_calendar():
     for calendar in (None, "nyse"):
         quotes = quoted([100, 101, 101_000, 102, 103], calendar=calendar)
-        assert returns_of(quotes)["excluded"].tolist() == [None, None, "gap", None]
+        assert returns_of(quotes)["span"].tolist() == [1, 1, 2, 1]
+        assert returns_of(quotes)["excluded"].isna().all()
         assert not found(checked(quotes), "gap")
 
 

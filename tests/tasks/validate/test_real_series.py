@@ -130,7 +130,7 @@ def test_sunday_rows_are_findings_and_not_prices(results, days, name):
 
 @pytest.mark.parametrize("name", ["colcap", "colcap with no keys"])
 def test_the_colcap_hole_is_a_gap(results, days, name):
-    assert days[name].loc["2019-12-09", "excluded"] == "gap"
+    assert days[name].loc["2019-12-09", ["excluded", "span"]].tolist() == [None, 16]
     assert [f.date for f in found(results[name], "gap") if f.severity == "warning"] == [date(2019, 12, 9)]
 
 
@@ -160,3 +160,9 @@ def test_real_crashes_are_modelled(days, name, month, at_least):
 def test_decades_of_history_raise_few_warnings(results):
     for name, result in results.items():
         assert sum(finding.severity == "warning" for finding in result.findings) <= 10, name
+
+
+def test_nymex_keeps_the_prices_that_it_settled_while_the_nyse_was_closed(days):
+    settled = pd.to_datetime(["2001-09-11", "2001-09-14", "2007-01-02", "2025-01-09"])
+    assert settled.isin(days["rbob"].index).all()
+    assert (days["rbob"].loc[["2004-06-14", "2012-10-31", "2018-12-06"], "span"] == 1).all()

@@ -1,0 +1,87 @@
+"""Models at work on a portfolio: joint ones on its legs, and single-series ones on today's positions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskcore import forecasting
+from riskcore.arrays import Floats, Ints
+from riskcore.blocks import Blocks
+from riskcore.models import registry
+from riskcore.models.base import Estimate
+from riskcore.portfolio import registry as joint_registry
+
+
+@dataclass(frozen=True)
+class Held:
+    """A book's weights on a unit's days and on its blocks' refit days, and each day's `Book.widening`.
+
+    The weights' columns are those of the returns, which are the `columns` of a book that is `width` wide.
+    """
+
+    joint: bool
+    weights: Floats
+    refit_weights: Floats
+    widening: Floats
+    columns: tuple[int, ...]
+    width: int
+
+
+def book_history(leg_returns: Floats, weights: Floats) -> Floats:
+    """What a book of those weights would have returned on each past day."""
+    history: Floats = (np.expm1(leg_returns) * weights).sum(axis=1)
+    return history
+
+
+class JointForecaster:
+    """A joint model on the legs' returns."""
+
+    def __init__(self, model: str, blocks: Blocks, held: Held) -> None:
+        self._model, self._blocks, self._held = joint_registry.load(model), blocks, held
+        self._legs = np.full((4, len(held.weights), len(blocks.levels), len(held.columns)), np.nan)
+
+    def estimate(self, block: int) -> Estimate:
+        return self._model.estimate(self._blocks.window(block))
+
+    def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
+        blocks, figures = self._blocks, []
+        # The day after an excluded return repeats a position with other exposures: a new run of rows.
+        for run in np.split(days, np.flatnonzero(np.diff(blocks.positions[days]) != 1) + 1):
+            risk = self._model.predict(
+                params, *blocks.history(block, run[-1]), self._held.weights[run], blocks.levels
+            )
+            hedge = np.broadcast_to(risk.hedge_exposure[:, None, :], risk.contributions.shape)
+            self._legs[:, run] = risk.contributions, risk.standalone_var, risk.standalone_es, hedge
+            figures.append(np.stack((risk.var, risk.es, risk.expectile)))
+        return np.concatenate(figures, axis=1)
+
+    def legs(self) -> Floats:
+        """`Figures.legs`, from each day's last prediction. A leg that is not held has NaN."""
+        legs = np.full((*self._legs.shape[:3], self._held.width), np.nan)
+        legs[..., list(self._held.columns)] = self._legs
+        legs[:3] *= self._held.widening[:, None, None]
+        return legs
+
+
+class PositionsForecaster:
+    """A single-series model on the history that each day's own positions would have had."""
+
+    def __init__(self, model: str, blocks: Blocks, held: Held) -> None:
+        self._model, self._blocks, self._held = registry.load(model), blocks, held
+
+    def estimate(self, block: int) -> Estimate:
+        history = book_history(self._blocks.window(block), self._held.refit_weights[block])
+        return forecasting.estimate(self._model, history, self._blocks.levels)[0]
+
+    def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
+        blocks, weights, figures = self._blocks, self._held.weights, []
+        for run in np.split(days, np.flatnonzero(np.diff(weights[days], axis=0).any(axis=1)) + 1):
+            returns, window = blocks.history(block, run[-1])
+            risk = forecasting.predict(
+                self._model, params, book_history(returns, weights[run[0]]), window, blocks.levels
+            )
+            figures.append(
+                np.stack((risk.var, risk.es, risk.expectile))[:, blocks.positions[run] - blocks.ends[block]]
+            )
+        return np.concatenate(figures, axis=1)

@@ -1,0 +1,76 @@
+"""When a subject's models are refitted, and on which window.
+
+All of it follows from the calendar, the configuration, the positions and the recorded manual refits, never
+from which days a run happens to cover. That is what makes a backfill and day-by-day runs agree.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Bools, Ints
+from riskcore.blocks import LONGEST_CARRY
+from tasks.market.subjects import Subject
+
+
+@dataclass(frozen=True)
+class Refits:
+    """A day is an index into the subject's dates, and a position one into that day's past returns.
+
+    Day i follows `positions[i]` returns and lies in block `blocks[i]`, or in -1 before the first fit. Block b
+    is refitted on day `days[b]`, on the returns at positions `starts[b]` to `ends[b]`. Its fit is of the same
+    book as those from block `since[b]` on, so only these may stand in for it.
+    """
+
+    positions: Ints
+    blocks: Ints
+    days: Ints
+    starts: Ints
+    ends: Ints
+    manual: Bools
+    since: Ints
+
+    @cached_property
+    def oldest_day(self) -> Ints:
+        """For each day, the earliest one whose fit could still be carried to it."""
+        firsts = [0, *self.days[np.unique(self.since)[1:]].tolist()]
+        pieces = np.split(self.positions, firsts[1:])
+        return np.concatenate(
+            [
+                first + np.searchsorted(own, own - LONGEST_CARRY)
+                for first, own in zip(firsts, pieces, strict=True)
+            ]
+        )
+
+
+def make_refits(subject: Subject, manual: Bools, new_book: Bools) -> Refits:
+    """Refit on the first day with `min_window` returns, on the eve of each period, and when asked.
+
+    `new_book` marks the days on which the model is given another book, for which no earlier fit will do.
+    """
+    settings, positions, periods = subject.settings, subject.positions, _periods(subject)
+    enough = positions >= settings.min_window
+    first_fit = int(enough.argmax())
+    anew = new_book | np.diff(enough, prepend=False)
+    refits = np.append(False, periods[1:] != periods[:-1]) | manual | anew
+    refits[:first_fit] = False
+    days = np.flatnonzero(refits)
+    ends = positions[days]
+    starts = np.maximum(ends - settings.window, 0) if settings.window else np.zeros_like(ends)
+    since = np.maximum.accumulate(np.where(anew[days], np.arange(len(days)), 0))
+    return Refits(positions, np.cumsum(refits) - 1, days, starts, ends, manual[days], since)
+
+
+def _periods(subject: Subject) -> Ints:
+    """The refit period into which each day's target falls."""
+    match subject.settings.refit:
+        case "monthly":
+            return subject.next_dates.astype("datetime64[M]").astype(np.int64)
+        case "weekly":
+            # Day 0 of the epoch is a Thursday, and a week begins on Monday.
+            return (subject.next_dates.astype(np.int64) + 3) // 7
+        case "daily":
+            return np.arange(len(subject.dates))
+        case days:
+            return subject.ordinals // days

@@ -1,0 +1,29 @@
+"""When each market opens and closes, which decides what a stored forecast counts as."""
+
+from dataclasses import dataclass
+from datetime import time
+
+from tasks.config import Config
+
+
+@dataclass(frozen=True)
+class Hours:
+    opens: time
+    closes: time
+    timezone: str
+
+
+# `closes` is when the day's price is settled. Where the hours change with the season, as in Bogotá, these
+# are the earlier ones, so that no late forecast passes for a timely one.
+_HOURS = {
+    "trm": Hours(time(8), time(13), "America/Bogota"),
+    "bvc": Hours(time(8), time(15), "America/Bogota"),
+    "nymex": Hours(time(9), time(14, 30), "America/New_York"),
+    "nyse": Hours(time(9, 30), time(16), "America/New_York"),
+}
+
+
+def hours_of(config: Config, series: str) -> Hours:
+    return _HOURS.get(
+        config.series[series].calendar or "", Hours(time(9), time(16), config.schedule.timezone)
+    )

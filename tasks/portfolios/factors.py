@@ -1,0 +1,61 @@
+"""One series as a risk factor: what it says on any given days, whether or not it trades on them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from riskcore.arrays import Bools, Floats, Ints
+from tasks.config.series import SeriesConfig
+from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, calendar_of
+from tasks.market.subjects import Dates
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The columns of `daily_returns`. `moves` are the log returns of `prices`, net of splits."""
+
+    dates: Dates
+    next_dates: Dates
+    prices: Floats
+    moves: Floats
+    spans: Ints
+    splits: Floats
+    excluded: np.ndarray
+    calendar: Calendar | None
+
+    @classmethod
+    def of(cls, config: SeriesConfig, days: pd.DataFrame) -> Self:
+        prices, splits = days["price"].to_numpy(), days["split"].fillna(1.0).to_numpy()
+        return cls(
+            dates=days["date"].to_numpy("datetime64[D]"),
+            next_dates=days["next_date"].to_numpy("datetime64[D]"),
+            prices=prices,
+            moves=np.append(np.nan, np.log(splits[1:] * prices[1:] / prices[:-1])),
+            spans=days["span"].to_numpy(),
+            splits=splits,
+            excluded=days["excluded"].to_numpy(object, na_value=None),
+            calendar=calendar_of(config),
+        )
+
+    def last_row(self, days: Dates) -> Ints:
+        """The row of the latest price on or before each day; -1 before the first."""
+        return np.searchsorted(self.dates, days, side="right") - 1
+
+    def is_priced(self, days: Dates) -> Bools:
+        priced: Bools = self.dates[self.last_row(days)] == days
+        return priced
+
+    def is_missing(self, days: Dates) -> Bools:
+        """Whether the day should have had a price, and has none. Otherwise a day without one is a holiday."""
+        if self.calendar:
+            return self.calendar.is_open(days) & ~self.is_priced(days)
+        waited = WEEKDAYS.count(self.dates[self.last_row(days)], days)
+        missing: Bools = WEEKDAYS.is_open(days) & (waited > HOLIDAY_DAYS)
+        return missing
+
+    def next_day(self, days: Dates) -> Dates:
+        """The next trading day, as expected on each day."""
+        expected = self.next_dates[self.last_row(days)]
+        return np.where(expected > days, expected, (self.calendar or WEEKDAYS).next_day(days))

@@ -1,0 +1,61 @@
+"""What a user must know about a portfolio's newest figure, though nothing has failed."""
+
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+
+import pandas as pd
+
+from tasks.config.series import SeriesConfig
+from tasks.market.subjects import CHANGE_OF_UNIT, Subject
+from tasks.returns.splits import ratio_in_words
+from tasks.store.runs import Run
+
+# For this long after a leg's unit changed, each run asks for its position to be checked.
+_REMINDER = timedelta(days=31)
+
+
+def remarks_on(run: Run, subject: Subject, returns: Mapping[str, pd.DataFrame]) -> list[str]:
+    assert subject.book is not None
+    columns = subject.pasts[subject.past_of[-1]].columns
+    rates = dict.fromkeys(filter(None, (subject.book.fx[column] for column in columns)))
+    remarks = [
+        f"its exchange rate {rate} is Yahoo's, whose currency closes lag other markets by about a day, so "
+        "the currency's moves are matched with the wrong day; use a central bank's rate if there is one"
+        for rate in rates
+        if _is_yahoo_currency(run.config.series[rate])
+    ]
+    if not run.config.portfolios[subject.name].weights:
+        legs = [subject.book.legs[column] for column in columns]
+        remarks += [remark for leg in legs for remark in _changes_of_unit(run, subject, leg, returns[leg])]
+    return remarks + list(_held_before_a_price(run, subject, returns))
+
+
+def _is_yahoo_currency(series: SeriesConfig) -> bool:
+    """Yahoo's tickers of currencies end in =X, and a saved file or its column is usually named by one."""
+    return any(
+        "=X" in (name or "").upper() for name in (series.source, series.fallback, series.file, series.column)
+    )
+
+
+def _changes_of_unit(run: Run, subject: Subject, leg: str, days: pd.DataFrame) -> Iterator[str]:
+    """A position in the old unit at a price in the new one would be a plausible wrong exposure."""
+    recent = days[days["date"] >= pd.Timestamp(run.as_of - _REMINDER)]
+    check = "check that its position is in the new unit"
+    if not run.config.portfolios[subject.name].positions_file:
+        for row in recent.dropna(subset="split").itertuples():
+            yield f"{leg} had a {ratio_in_words(row.split)} split on {row.date:%Y-%m-%d}; {check}"
+    for row in recent[recent["excluded"] == CHANGE_OF_UNIT].itertuples():
+        yield f"the unit of {leg} changed on {row.date:%Y-%m-%d}; {check}"
+    for finding in run.ledger.records("open_rescalings", series=leg):
+        yield f"the prices of {leg} were rescaled; {check}, and accept {finding['finding_id']}"
+
+
+def _held_before_a_price(run: Run, subject: Subject, returns: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    if not run.config.portfolios[subject.name].positions_file:
+        return
+    held = run.inputs.positions(subject.name).query("units != 0").groupby("leg")["date"].min()
+    for leg, since in held.items():
+        if leg in returns and len(returns[leg]):
+            listed = returns[leg]["date"].iloc[0]
+            if since < listed and subject.dates[subject.first_day] < listed:
+                yield f"{leg} has no price before {listed:%Y-%m-%d}, so the figures until then leave it out"

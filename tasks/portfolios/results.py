@@ -1,0 +1,50 @@
+"""What each stored book really gained or lost by the portfolio's next day, at today's prices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from tasks.config import Config
+from tasks.market.instruments import instrument_of
+from tasks.market.subjects import Subject
+from tasks.portfolios.factors import Factor
+from tasks.portfolios.valuation import Valuation
+
+KEY = ["book_id", "leg"]
+
+
+def leg_results(
+    config: Config, subject: Subject, books: pd.DataFrame, factors: Mapping[str, Factor]
+) -> pd.DataFrame:
+    """`book_id`, `leg`, `pnl` and `estimated`, for the rows of `books` whose series are among the `factors`.
+
+    A book keeps its own legs and exposures, whatever the portfolio is said to hold now. `books` has
+    `book_id`, `origin_date`, `leg`, `fx` and `exposure`, and a text in `legs` that names its set of legs.
+    """
+    results = [books[KEY][:0].assign(pnl=0.0, estimated=False)]
+    for _, rows in books.groupby("legs", sort=False):
+        width = int((rows["book_id"] == rows["book_id"].iloc[0]).sum())
+        named = [(row.leg, row.fx if isinstance(row.fx, str) else None) for row in rows[:width].itertuples()]
+        needed = [name for pair in named for name in pair if name]
+        if not all(name in factors for name in needed):
+            continue
+        origins = rows["origin_date"].to_numpy("datetime64[D]")[::width]
+        day = np.searchsorted(subject.dates, origins, side="right")
+        known = (day < len(subject.dates)) & (subject.dates[day - 1] == origins)
+        known &= origins >= max(factors[name].dates[0] for name in needed)
+        growth, estimated = (
+            np.full((len(origins), width), np.nan),
+            np.zeros((len(origins), width), dtype=bool),
+        )
+        if known.any():
+            origins, targets = origins[known], subject.dates[day[known]]
+            legs = [instrument_of(config, *pair) for pair in named]
+            valuation = Valuation(legs, factors, np.union1d(origins, targets))
+            first, last = valuation.rows_of(origins), valuation.rows_of(targets)
+            real_so_far = np.cumsum(valuation.real)
+            moved = (real_so_far[last] > real_so_far[first])[:, None]
+            gained, guessed = valuation.growth(first, last)
+            growth[known], estimated[known] = np.where(moved, gained, np.nan), guessed & moved
+        results.append(rows[KEY].assign(pnl=rows["exposure"] * growth.ravel(), estimated=estimated.ravel()))
+    return pd.concat(results, ignore_index=True)

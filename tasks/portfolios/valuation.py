@@ -1,0 +1,122 @@
+"""One set of legs through time: what a unit is worth, what it gains, and what models are given of that."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from riskcore.arrays import Bools, Floats, Ints
+from riskcore.instruments import Factors, Instrument, growth, log_return
+from tasks.market.calendars import WEEKDAYS
+from tasks.market.subjects import NO_PRICE, Dates
+from tasks.portfolios.factors import Factor
+from tasks.portfolios.marks import mark
+
+# The recent days from which a factor's share of holidays, and a book's variance, are judged.
+RECENT_DAYS, FEWEST_RECENT_DAYS = 250, 60
+# Up to this share of a book's days, a factor's holidays are made up for by its moves after them. A market
+# that is closed more often, as a share is beside a crypto asset, would look calmer than it is.
+USUAL_CLOSED_SHARE = 0.15
+
+
+class Valuation:
+    """The legs on every day on which one of their factors has a price, and on `more_days`.
+
+    It begins once all the factors have had a price. Arrays have a row for each of `dates`, and a column for
+    each leg.
+    """
+
+    def __init__(self, legs: Sequence[Instrument], factors: Mapping[str, Factor], more_days: Dates) -> None:
+        self._legs = legs
+        self._factors = {name: factors[name] for leg in legs for name in leg.factors}
+        own = [factor.dates for factor in self._factors.values()]
+        dates = reduce(np.union1d, own, more_days)
+        self.dates: Dates = dates[(dates >= max(each[0] for each in own)) & (dates <= more_days.max())]
+        self._marks = mark(list(self._factors.values()), self.dates)
+        risky = {name for leg in legs for name in leg.sources_of_risk}
+        self._risky = np.array([name in risky for name in self._factors])
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """Of one unit."""
+        return np.column_stack([leg.exposure(self._named(self._marks.levels)) for leg in self._legs])
+
+    @cached_property
+    def real(self) -> Bools:
+        """By day, whether any leg really moved. Only such a day is modelled and scored."""
+        return np.asarray(self._marks.real[:, self._risky].any(axis=1))
+
+    def rows_of(self, days: Dates) -> Ints:
+        return np.searchsorted(self.dates, days)
+
+    def why_not_real(self, row: int) -> str:
+        day = self.dates[row : row + 1]
+        reasons = (
+            each.excluded[each.last_row(day)[0]] for each in self._factors.values() if each.is_priced(day)[0]
+        )
+        return next(filter(None, reasons), NO_PRICE)
+
+    def growth(self, first: Ints, last: Ints) -> tuple[Floats, Bools]:
+        """Each leg's P&L over its exposure from the rows `first` to `last`, and whether it is estimated."""
+        marks = self._marks
+        moves, estimated = marks.moves[last], marks.estimated[last]
+        for pair in np.flatnonzero(last - first > 1):
+            between = slice(first[pair] + 1, last[pair] + 1)
+            moves[pair], estimated[pair] = (
+                marks.moves[between].sum(axis=0),
+                marks.estimated[between].any(axis=0),
+            )
+        levels, flags = self._named(marks.levels[first]), self._named(estimated)
+        return (
+            np.column_stack([growth(leg, levels, self._named(moves)) for leg in self._legs]),
+            np.column_stack([np.any([flags[name] for name in leg.factors], axis=0) for leg in self._legs]),
+        )
+
+    @cached_property
+    def model_returns(self) -> Floats:
+        """The legs' log returns on the `real` days, each on the scale of one of its own trading days."""
+        rows = np.flatnonzero(self.real)
+        closed = np.cumsum(np.vstack([np.zeros(len(self._factors)), self._marks.closed[rows]]), axis=0)
+        ends = np.arange(1, len(rows) + 1)
+        starts = np.maximum(ends - RECENT_DAYS, 0)
+        share = (closed[ends] - closed[starts]) / np.maximum(ends - starts, FEWEST_RECENT_DAYS)[:, None]
+        open_share = np.where(share > USUAL_CLOSED_SHARE, np.maximum(1 - share, 1 / RECENT_DAYS), 1.0)
+        moves, levels = self._marks.daily_moves[rows] / np.sqrt(open_share), self._marks.levels[rows - 1]
+        return np.column_stack(
+            [log_return(leg, self._named(levels), self._named(moves)) for leg in self._legs]
+        )
+
+    def next_days(self, rows: Ints) -> Dates:
+        """The next day on which any leg should move, as expected at each row."""
+        days = self.dates[rows]
+        risky = (each for each, counts in zip(self._factors.values(), self._risky, strict=True) if counts)
+        return np.min([factor.next_day(days) for factor in risky], axis=0)
+
+    def widening(self, rows: Ints, weights: Floats) -> Floats:
+        """By how much holidays make the next day's P&L wider than a usual day's, and 1 if they do not.
+
+        A leg that is closed hedges nothing. When it opens again, it moves for the weekdays that it missed.
+        """
+        own = [list(self._factors).index(leg.factors[0]) for leg in self._legs]
+        targets, days = self.next_days(rows), self.dates[rows]
+        trades = np.column_stack(
+            [self._factors[leg.factors[0]].next_day(days) == targets for leg in self._legs]
+        )
+        closed = self._marks.closed[:, own]
+        so_far = np.cumsum(closed & (self.real & WEEKDAYS.is_open(self.dates))[:, None], axis=0)
+        missed = (so_far - np.maximum.accumulate(np.where(closed, 0, so_far), axis=0))[rows]
+
+        factor, known = np.ones(len(rows)), np.cumsum(self.real)[rows]
+        for day in np.flatnonzero((~trades | (missed > 0)).any(axis=1) & (known >= FEWEST_RECENT_DAYS)):
+            recent = self.model_returns[max(known[day] - RECENT_DAYS, 0) : known[day]]
+            held, trading = weights[day], weights[day] * trades[day]
+            usual, target, catching_up = (
+                np.square((recent * each).sum(axis=1)).sum()
+                for each in (held, trading, trading * np.sqrt(missed[day]))
+            )
+            if target + catching_up > usual > 0:
+                factor[day] = np.sqrt((target + catching_up) / usual)
+        return factor
+
+    def _named(self, columns: np.ndarray) -> Factors:
+        return dict(zip(self._factors, columns.T, strict=True))
