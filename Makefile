@@ -1,11 +1,13 @@
 # Each target sets up what it needs in .venv. Only Python 3.11 or newer and make are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
+# uv trusts the operating system's certificates, as it must behind a proxy that inspects TLS.
+export UV_SYSTEM_CERTS := 1
 # uv installs in a tenth of pip's time; pip takes over if uv cannot reach the package index.
-INSTALL = UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt $(1) \
+INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt $(1)
 
-.PHONY: demo install test lint bench wheel-check constraints
+.PHONY: demo install test lint bench wheel-check lower-bounds constraints
 
 demo: install
 	$(BIN)/tailwatch demo
@@ -26,6 +28,10 @@ bench: .venv/.installed-bench
 
 wheel-check: $(BIN)/uv
 	bash .ci/check-wheel
+
+# The tests on the oldest version allowed of each dependency. TESTS names some of them, or gives pytest options.
+lower-bounds: $(BIN)/uv
+	bash .ci/check-lower-bounds $(TESTS)
 
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
