@@ -27,3 +27,13 @@ class TryAgain(SourceError):
     def __init__(self, message: str, wait: float = 0.0) -> None:
         super().__init__(message)
         self.wait = wait
+
+
+class UntrustedError(TailwatchError):
+    """A server's certificate was refused, for the reason that is its one argument."""
+
+    def __str__(self) -> str:
+        return (
+            f"its certificate could not be verified ({self.args[0]}); if an authority or an intermediate "
+            "is missing, name its PEM file in sources.ca_bundle"
+        )

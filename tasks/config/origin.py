@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
@@ -76,6 +77,7 @@ class SourceSettings(Section):
     """The `[sources]` table: how online sources are called."""
 
     timeout_seconds: PositiveFloat = 30.0
+    fallback_after_seconds: PositiveFloat = 10.0
     retries: Annotated[StrictInt, Field(ge=0, le=MOST_RETRIES)] = 3
     backoff_seconds: Annotated[float, Field(ge=0)] = 1.0
     max_wait_seconds: Annotated[float, Field(ge=0)] = 60.0
@@ -84,3 +86,7 @@ class SourceSettings(Section):
     base_url: dict[
         Annotated[str, AfterValidator(_known_provider)], Annotated[str, AfterValidator(_base_url)]
     ] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    def bundle(self, base: Path) -> Path | None:
+        """The file of `ca_bundle`, whose path is relative to `base`."""
+        return base / Path(self.ca_bundle).expanduser() if self.ca_bundle else None

@@ -2,18 +2,19 @@
 
 import logging
 import traceback
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from tasks.config.origin import SourceSettings
-from tasks.errors import FileError, SourceError, TryAgain
+from tasks.errors import FileError, SourceError, TailwatchError, TryAgain
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources import eia, fred, socrata, suameca, yahoo
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.secrets import redact
-from tasks.ingest.sources.transport import PassingError
+from tasks.ingest.sources.transport import PassingError, StallError
 from tasks.run.problems import DETAIL
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,10 @@ _FETCHERS: dict[str, Callable[[Call], Batch]] = {
 
 
 class Fetch:
-    """The tries at one series' quotes: each of `sources` in turn, until one gives a usable answer."""
+    """The tries at one series' quotes: each of `sources` in turn, until one gives a usable answer.
+
+    A source that stalls gives way to the next at once, and gets its remaining tries if that one fails.
+    """
 
     def __init__(
         self, sources: list[str], settings: SourceSettings, base: Path, since: date | None, now: datetime
@@ -36,39 +40,55 @@ class Fetch:
         now = now.astimezone()
         start = since and date(since.year, since.month, since.day)
         start = start and min(start, now.date()) - timedelta(days=settings.overlap_days)
-        bundle = base / Path(settings.ca_bundle).expanduser() if settings.ca_bundle else None
-        self._calls = [Call(*source.partition(":")[::2], start, now, settings, bundle) for source in sources]
+        self._sources = sources
+        self._waiting = deque(
+            Call(
+                *source.partition(":")[::2],
+                start,
+                now,
+                settings,
+                settings.bundle(base),
+                source != sources[-1],
+            )
+            for source in sources
+        )
         self._settings = settings
-        self._faults: list[str] = []
-        self._tries = 0
+        self._faults: dict[str, str] = {}
+        self._tries: Counter[str] = Counter()
 
     def attempt(self) -> Batch:
         """Raises `TryAgain` if the caller should wait and call again, or `SourceError` once all failed."""
-        for call in self._calls[len(self._faults) :]:
+        while self._waiting:
+            call = self._waiting[0]
             source = f"{call.provider}:{call.series}"
-            self._tries += 1
             try:
                 batch = _FETCHERS[call.provider](call)
             except PassingError as error:
-                fault = f"{source} failed: {self._unless_worth_retrying(source, error)}"
+                if call.hurried and isinstance(error, StallError):
+                    self._waiting.append(replace(call, hurried=False))
+                    fault = f"{source} failed: {error}"
+                else:
+                    self._tries[source] += 1
+                    fault = f"{source} failed: {self._unless_worth_retrying(source, error)}"
             except FileError as error:
                 fault = f"{source} sent a reply that cannot be read: {error}"
-            except SourceError as error:
+            except TailwatchError as error:
                 fault = f"{source} failed: {error}"
             except Exception as error:
                 # Its traceback may show an address that holds a key, so it must not travel on as it is.
                 log.error("%s", redact(traceback.format_exc()), extra=DETAIL)
                 fault = f"{source} failed: unexpected {type(error).__name__}: {error}"
             else:
-                notes = [f"Used the fallback {source} because {fault}." for fault in self._faults]
+                before = self._sources[: self._sources.index(source)]
+                notes = [f"Used the fallback {source} because {self._faults[each]}." for each in before]
                 return replace(batch, notes=tuple(map(redact, (*notes, *batch.notes))))
-            self._faults.append(redact(fault))
-            self._tries = 0
-        raise SourceError("; and the fallback ".join(self._faults))
+            self._faults[source] = redact(fault)
+            self._waiting.popleft()
+        raise SourceError("; and the fallback ".join(self._faults.values()))
 
     def _unless_worth_retrying(self, source: str, error: PassingError) -> str:
         """Why this source is given up."""
-        settings, tries = self._settings, self._tries
+        settings, tries = self._settings, self._tries[source]
         if error.wait > settings.max_wait_seconds:
             return f"{error}; it asks for a wait of {error.wait:.0f} s, above sources.max_wait_seconds"
         if tries > settings.retries:

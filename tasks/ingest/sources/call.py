@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import pandas as pd
 
@@ -17,7 +16,10 @@ from tasks.ingest.sources.secrets import redact
 
 @dataclass(frozen=True)
 class Call:
-    """`start` is the first day wanted, or None for the whole history. `now` has a time zone."""
+    """`start` is the first day wanted, or None for the whole history. `now` has a time zone.
+
+    A call is `hurried` while a fallback has yet to be tried.
+    """
 
     provider: str
     series: str
@@ -25,15 +27,17 @@ class Call:
     now: datetime
     settings: SourceSettings
     ca_bundle: Path | None
+    hurried: bool = False
 
     @property
     def base_url(self) -> str | None:
         return self.settings.base_url.get(self.provider)
 
     @property
-    def is_local(self) -> bool:
-        """A proxy named in the environment cannot reach this machine's own servers."""
-        return urlsplit(self.base_url or "").hostname in ("127.0.0.1", "localhost", "::1")
+    def patience(self) -> float:
+        """The seconds for which the server may be silent."""
+        timeout = self.settings.timeout_seconds
+        return min(timeout, self.settings.fallback_after_seconds) if self.hurried else timeout
 
     def url(self, host: str, path: str) -> str:
         return (self.base_url or f"https://{host}") + path

@@ -10,7 +10,9 @@ from tasks.ingest.tables.prices import parse_prices
 def fetch(call: Call) -> Batch:
     url = call.url("fred.stlouisfed.org", "/graph/fredgraph.csv")
     # Without a start, FRED may send only the five years of its default graph.
-    body = get(call, url, {"id": call.series, "cosd": str(call.start or "1900-01-01")})
+    params = {"id": call.series, "cosd": str(call.start or "1900-01-01")}
+    # FRED is reported to stall on any User-Agent but an HTTP library's own.
+    body = get(call, url, params, named=False)
     if body.lstrip().startswith(b"{"):
         as_json(body)
     header, _, rest = body.strip().partition(b"\n")

@@ -1,4 +1,4 @@
-"""Keys come from the environment, and are taken out of all that is logged, raised or digested."""
+"""Keys and proxy passwords come from the environment, and are taken out of what is logged or raised."""
 
 import logging
 import os
@@ -15,6 +15,7 @@ def secret(variable: str) -> str:
 
 def redact(text: str) -> str:
     text = re.sub(r"""(api_key=)[^&\s"']+""", r"\1***", text)
+    text = re.sub(r"(://)[^/\s@]+@", r"\1***@", text)
     for value in filter(None, map(secret, (EIA_KEY, SOCRATA_TOKEN))):
         for form in (value, quote(value, safe=""), quote_plus(value)):
             text = text.replace(form, "***")

@@ -2,13 +2,8 @@
 
 import json
 import re
-import ssl
 import time
 from collections.abc import Mapping
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import httpx
@@ -17,11 +12,12 @@ from tasks.errors import SourceError
 from tasks.ingest.sources.call import Call
 from tasks.ingest.sources.secrets import guard_logs, redact
 from tasks.ingest.tables.limits import MAX_BYTES
+from tasks.network.client import over_http, route, wait_asked_for
 
-UNTRUSTED = (
-    "its certificate could not be verified; name the missing authority's PEM file in sources.ca_bundle"
-)
 TOO_LARGE = f"the reply is larger than {MAX_BYTES:,} bytes"
+PROXY_LOGIN = "the proxy asks for a login (HTTP 407); set HTTPS_PROXY to http://user:password@host:port"
+
+_OUR_NAME = {"User-Agent": "Mozilla/5.0 (compatible; tailwatch)"}
 
 
 class PassingError(SourceError):
@@ -32,44 +28,29 @@ class PassingError(SourceError):
         self.wait = wait
 
 
-def get(call: Call, url: str, params: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> bytes:
+class StallError(PassingError):
+    """The server did not answer in time."""
+
+
+def get(
+    call: Call,
+    url: str,
+    params: Mapping[str, Any],
+    headers: Mapping[str, str] | None = None,
+    *,
+    named: bool = True,
+) -> bytes:
+    """The body of a good reply. Unless `named`, the request has httpx's own User-Agent."""
     guard_logs()
-    try:
-        client = httpx.Client(
-            headers={"User-Agent": "Mozilla/5.0 (compatible; tailwatch)", **(headers or {})},
-            verify=trust(call.ca_bundle),
-            timeout=call.settings.timeout_seconds,
-            follow_redirects=True,
-            trust_env=not call.is_local,
-        )
-    except (ValueError, ImportError, httpx.InvalidURL):
-        raise SourceError("the proxy or the token set in the environment cannot be used") from None
-    with client:
-        return _get_once(client, url, params, call.settings.timeout_seconds)
+    sent = {**(_OUR_NAME if named else {}), **(headers or {})}
+    if not all(value.isascii() and value.isprintable() for value in sent.values()):
+        raise SourceError("the token set in the environment holds a character that cannot be sent")
 
-
-def trust(bundle: Path | None) -> ssl.SSLContext:
-    if bundle is None:
-        return _usual_trust()
-    context = httpx.create_ssl_context()
-    try:
-        context.load_verify_locations(bundle)
-    except OSError:
-        raise SourceError(f"sources.ca_bundle: {bundle} is missing or is not a PEM file") from None
-    return context
-
-
-@cache
-def _usual_trust() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
-def _get_once(client: httpx.Client, url: str, params: Mapping[str, Any], timeout: float) -> bytes:
-    # httpx times each read, so a reply that trickles would never time out by itself.
-    deadline = time.monotonic() + timeout
-    body = bytearray()
-    try:
-        with client.stream("GET", url, params=params) as reply:
+    def exchange(client: httpx.Client) -> bytes:
+        # httpx times each read, so a reply that trickles would never time out by itself.
+        deadline = time.monotonic() + call.settings.timeout_seconds
+        body = bytearray()
+        with client.stream("GET", url, params=params, headers=sent, follow_redirects=True) as reply:
             if url.startswith("https:") and reply.url.scheme != "https":
                 raise SourceError("it redirects to an address without HTTPS")
             for chunk in reply.iter_bytes():
@@ -78,17 +59,25 @@ def _get_once(client: httpx.Client, url: str, params: Mapping[str, Any], timeout
                     raise SourceError(TOO_LARGE)
                 if time.monotonic() > deadline:
                     raise httpx.ReadTimeout("")
+        return accepted(reply.status_code, reply.headers.get("Retry-After"), bytes(body))
+
+    try:
+        return over_http(exchange, url, call.ca_bundle, call.patience)
     except httpx.TimeoutException:
-        raise timed_out(timeout) from None
+        raise timed_out(call, url) from None
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            raise SourceError(UNTRUSTED) from None
-        raise PassingError(f"the connection failed: {excerpt(str(error))}") from None
-    return accepted(reply.status_code, reply.headers.get("Retry-After"), bytes(body))
+        if isinstance(error, httpx.ProxyError) and str(error).startswith("407"):
+            raise SourceError(PROXY_LOGIN) from None
+        raise broken(url, str(error)) from None
 
 
-def timed_out(timeout: float) -> PassingError:
-    return PassingError(f"no whole answer within {timeout:g} s (sources.timeout_seconds)")
+def timed_out(call: Call, url: str) -> StallError:
+    key = "fallback_after_seconds" if call.patience < call.settings.timeout_seconds else "timeout_seconds"
+    return StallError(f"no whole answer within {call.patience:g} s (sources.{key}){route(url)}")
+
+
+def broken(url: str, said: str) -> PassingError:
+    return PassingError(f"the connection failed: {excerpt(said)}{route(url)}")
 
 
 def accepted(status: int, retry_after: str | None, body: bytes) -> bytes:
@@ -96,21 +85,12 @@ def accepted(status: int, retry_after: str | None, body: bytes) -> bytes:
     page = re.match(rb"(\xef\xbb\xbf)?\s*<", body) is not None
     if status == 200 and body.strip() and not page:
         return body
+    if status == 407:
+        raise SourceError(PROXY_LOGIN)
     said = "a web page instead of data" if page else _complaint(body) or "an empty reply"
     if status in (200, 202, 408, 425, 429) or status >= 500:
-        raise PassingError(f"HTTP {status}, {said}", _seconds(retry_after))
+        raise PassingError(f"HTTP {status}, {said}", wait_asked_for(retry_after))
     raise SourceError(f"HTTP {status}, {said}")
-
-
-def _seconds(retry_after: str | None) -> float:
-    """Retry-After is a number of seconds or a date."""
-    if retry_after and re.fullmatch(r"[0-9]+(\.[0-9]+)?", retry_after):
-        return float(retry_after)
-    try:
-        moment = parsedate_to_datetime(retry_after or "")
-    except ValueError:
-        return 0.0
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
 
 
 def as_json(body: bytes) -> Any:

@@ -1,10 +1,11 @@
-"""Yahoo Finance's daily closes, adjusted for splits but not for dividends or rolls."""
+"""Yahoo Finance's daily closes, highs and lows, adjusted for splits but not for dividends or rolls."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 from tasks.errors import SourceError
@@ -18,6 +19,15 @@ _SETTLING = timedelta(minutes=30)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+class _Bar(NamedTuple):
+    """`value` is the close. A high or a low that Yahoo leaves out is NaN."""
+
+    date: date
+    value: float
+    high: float
+    low: float
+
+
 def fetch(call: Call) -> Batch:
     path = f"/v8/finance/chart/{quote(call.series.upper(), safe='=')}"
     body = _chart(call, path, call.start)
@@ -28,13 +38,11 @@ def fetch(call: Call) -> Batch:
             body = _chart(call, path, None)
             result = as_json(body)["chart"]["result"][0]
             notes.append("A split rescaled the earlier prices, so the whole history was fetched again.")
-        bars, unfinished = _closes(result, call)
+        bars, unfinished = _bars(result, call)
     except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
         raise unexpected(body) from None
     notes += [f"Left out the unfinished bar of {day}." for day in unfinished]
-    rows = pd.DataFrame(
-        {"date": pd.to_datetime([day for day, _ in bars]), "value": [close for _, close in bars]}
-    )
+    rows = pd.DataFrame(bars, columns=_Bar._fields).astype({"date": "datetime64[ns]"})
     return call.batch(call.url(_HOST, path), [body], rows, notes)
 
 
@@ -46,7 +54,7 @@ def _chart(call: Call, path: str, start: date | None) -> bytes:
     return get_as_browser(call, f"https://{_HOST}{path}", period | {"interval": "1d", "events": "splits"})
 
 
-def _closes(result: dict[str, Any], call: Call) -> tuple[list[tuple[date, float]], list[date]]:
+def _bars(result: dict[str, Any], call: Call) -> tuple[list[_Bar], list[date]]:
     """The finished bars, and the days of those that are not."""
     meta = result["meta"]
     if meta["symbol"].upper() != call.series.upper():
@@ -60,15 +68,21 @@ def _closes(result: dict[str, Any], call: Call) -> tuple[list[tuple[date, float]
     def local(second: float) -> datetime:
         return (_EPOCH + timedelta(seconds=second)).astimezone(zone)
 
-    pairs = zip(result["timestamp"], result["indicators"]["quote"][0]["close"], strict=True)
-    bars = [(local(second).date(), float(close)) for second, close in pairs if close is not None]
+    seconds, quoted = result["timestamp"], result["indicators"]["quote"][0]
+    highs, lows = (np.array(quoted.get(key) or [None] * len(seconds), float) for key in ("high", "low"))
+    bars = [
+        _Bar(local(second).date(), float(close), high, low)
+        for second, close, high, low in zip(seconds, quoted["close"], highs, lows, strict=True)
+        if close is not None
+    ]
     # The latest quote can come as a bar of its own, after the bar of the same day.
-    if len(bars) > 1 and bars[-1][0] == bars[-2][0]:
-        del bars[-2]
+    if len(bars) > 1 and bars[-1].date == bars[-2].date:
+        day, latest = bars[-2:]
+        bars[-2:] = [latest._replace(high=np.fmax(day.high, latest.high), low=np.fmin(day.low, latest.low))]
     last_finished = call.now.astimezone(zone).date() - timedelta(days=1)
     if session := meta.get("currentTradingPeriod", {}).get("regular"):
         end = local(session["end"])
         if end + _SETTLING <= call.now:
             last_finished = max(last_finished, (end - timedelta(seconds=1)).date())
-    finished = [bar for bar in bars if bar[0] <= last_finished]
-    return finished, [day for day, _ in bars if day > last_finished][:1]
+    finished = [bar for bar in bars if bar.date <= last_finished]
+    return finished, [bar.date for bar in bars if bar.date > last_finished][:1]

@@ -4,6 +4,7 @@
 """
 
 import logging
+import ssl
 import tempfile
 import threading
 from functools import cache
@@ -11,16 +12,17 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-import certifi
 from curl_cffi import CurlECode, CurlError, CurlOpt
 from curl_cffi.requests import Session
 from yfinance.data import YfData
 from yfinance.exceptions import YFException
 
-from tasks.errors import SourceError
+from tasks.errors import SourceError, UntrustedError
 from tasks.ingest.sources import transport
 from tasks.ingest.sources.call import Call
 from tasks.ingest.tables.limits import MAX_BYTES
+from tasks.network.authorities import authorities
+from tasks.network.proxies import is_loopback, named_proxies
 
 # yfinance keeps one session for the whole process.
 _LOCK = threading.Lock()
@@ -35,7 +37,7 @@ class _Browser(Session):
 
     def request(self, method: Any, url: str, *args: Any, **options: Any) -> Any:
         wanted = url == self.chart_url
-        options["timeout"] = self.call.settings.timeout_seconds
+        options["timeout"] = self.call.patience
         if self.call.base_url:
             url = self.call.base_url + urlsplit(url)._replace(scheme="", netloc="").geturl()
             options["allow_redirects"] = False
@@ -58,19 +60,22 @@ def _browser(base_url: str | None, local: bool) -> _Browser:
 
 
 def get_as_browser(call: Call, url: str, params: dict[str, Any]) -> bytes:
+    local = is_loopback(call.base_url or url)
+    if not local:
+        # curl would quote an address that it cannot use, with its password.
+        named_proxies()
     with _LOCK, tempfile.TemporaryDirectory() as folder:
-        browser = _browser(call.base_url, call.is_local)
+        browser = _browser(call.base_url, local)
         browser.call, browser.chart_url = call, url
-        browser.verify = _with_usual_authorities(call.ca_bundle, Path(folder)) if call.ca_bundle else True
+        browser.verify = _authorities_file(call.ca_bundle, Path(folder))
         return _get_once(browser, url, params)
 
 
-def _with_usual_authorities(bundle: Path, folder: Path) -> Any:
+def _authorities_file(bundle: Path | None, folder: Path) -> Any:
     """curl takes one file, which replaces its own."""
-    transport.trust(bundle)
-    joined = folder / "authorities.pem"
-    joined.write_bytes(Path(certifi.where()).read_bytes() + b"\n" + bundle.read_bytes())
-    return str(joined)
+    file = folder / "authorities.pem"
+    file.write_text("".join(map(ssl.DER_cert_to_PEM_cert, authorities(bundle))), encoding="ascii")
+    return str(file)
 
 
 def _get_once(browser: _Browser, url: str, params: dict[str, Any]) -> bytes:
@@ -78,14 +83,17 @@ def _get_once(browser: _Browser, url: str, params: dict[str, Any]) -> bytes:
     try:
         reply = YfData(session=browser).get(url, params=params)
     except CurlError as error:
+        asked = browser.call.base_url or url
+        said = str(error).partition(" See http")[0]
         if error.code == CurlECode.OPERATION_TIMEDOUT:
-            raise transport.timed_out(browser.call.settings.timeout_seconds) from None
+            raise transport.timed_out(browser.call, asked) from None
         if error.code == CurlECode.PEER_FAILED_VERIFICATION:
-            raise SourceError(transport.UNTRUSTED) from None
+            raise UntrustedError(transport.excerpt(said.rpartition(") ")[2]).rstrip(".")) from None
         if error.code == CurlECode.FILESIZE_EXCEEDED:
             raise SourceError(transport.TOO_LARGE) from None
-        said = transport.excerpt(str(error).partition(" See http")[0])
-        raise transport.PassingError(f"the connection failed: {said}") from None
+        if "response 407" in said:
+            raise SourceError(transport.PROXY_LOGIN) from None
+        raise transport.broken(asked, said) from None
     except (YFException, LookupError, TypeError, ValueError) as error:
         if (reply := browser.chart) is None:
             raise SourceError(f"yfinance failed: {transport.excerpt(repr(error))}") from None

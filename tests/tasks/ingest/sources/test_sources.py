@@ -13,6 +13,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
+import httpx
+import numpy as np
 import pytest
 import trustme
 import yfinance
@@ -22,8 +24,11 @@ from tasks.config import Config
 from tasks.config.origin import PriceOrigin
 from tasks.errors import SourceError
 from tasks.ingest import load_quotes
+from tasks.ingest.sources.call import Call
+from tests.office import ELSEWHERE, PROXY_PASSWORD, free_port, proxy, set_proxies, tls_with
 from tests.tasks.ingest.sources.publishers import GASOLINE, NEW_YORK, Publishers, Reply, yahoo_chart
 
+LOOPBACK = ("127.0.0.1", ELSEWHERE)
 LAST_DAY = date(2026, 3, 13)
 NOW = datetime(2026, 3, 14, 12, tzinfo=UTC)
 KEY = "k3y0fTheTest5ecret9876543210abcdef"
@@ -47,7 +52,7 @@ def only_loopback(monkeypatch):
         return resolve(host, *args, **keys)
 
     def checked_option(self, option, value):
-        if option == CurlOpt.URL and urlsplit(value).hostname not in ("127.0.0.1", b"127.0.0.1"):
+        if option == CurlOpt.URL and urlsplit(value).hostname not in (*LOOPBACK, *map(str.encode, LOOPBACK)):
             pytest.fail(f"asked for {value}")
         return set_option(self, option, value)
 
@@ -262,6 +267,55 @@ def test_an_extra_authority_is_trusted_only_when_named(tmp_path, source):
         assert by_day(batch) == served(server, source)
 
 
+@pytest.mark.parametrize("source", ["suameca:6", "yahoo:RB=F"])
+def test_a_source_is_reached_through_the_proxy_and_trusts_the_systems_store(
+    tmp_path, monkeypatch, caplog, source
+):
+    caplog.set_level(logging.DEBUG)
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "system.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "system.pem"))
+    tls = tls_with(authority.issue_cert(*LOOPBACK))
+    with proxy() as office, Publishers(LAST_DAY, date(2026, 1, 1), tls=tls) as server:
+        set_proxies(monkeypatch, HTTPS_PROXY=office.url)
+        assert by_day(fetch(server, source)) == served(server, source) and office.asked == []
+        server.base_url = {name: url.replace(*LOOPBACK) for name, url in server.base_url.items()}
+        assert by_day(fetch(server, source)) == served(server, source) and office.asked
+        for address, message in (
+            (office.url.replace("user", "other"), "the proxy asks for a login"),
+            (office.url.replace("@", "/@"), "HTTPS_PROXY is not a proxy's address"),
+            (f"{office.url.rpartition(':')[0]}:{free_port()}", r"\(through the proxy 127.0.0.1:\d+\)"),
+        ):
+            set_proxies(monkeypatch, HTTPS_PROXY=address)
+            with pytest.raises(SourceError, match=message) as raised:
+                fetch(server, source, retries=0)
+            assert PROXY_PASSWORD not in f"{raised.value}{caplog.text}"
+
+
+def test_fred_gets_the_librarys_own_user_agent(server):
+    fetch(server, "fred:DGASUSGULF")
+    assert server.requests[0].headers["User-Agent"] == f"python-httpx/{httpx.__version__}"
+
+
+def test_a_source_that_stalls_gives_way_to_its_fallback_at_once(server, waits):
+    server.answer("fred", Reply(200, "1" * 50, pause=60))
+    batch = fetch(server, "fred:DGASUSGULF", fallback=SOURCES[3], fallback_after_seconds=0.3)
+    assert batch.location.startswith("eia") and len(server.asked("fred")) == 1 and waits == []
+    assert "within 0.3 s (sources.fallback_after_seconds)" in batch.notes[0]
+
+
+def test_a_source_that_stalled_gets_its_full_time_and_tries_if_the_fallback_fails(server):
+    stalled = Reply(200, "1" * 50, pause=60)
+    server.dead.add("eia")
+    server.answer("fred", stalled, Reply(503), Reply(200, "DATE,DGASUSGULF\n2026-03-13,2\n", pause=0.4))
+    batch = fetch(server, "fred:DGASUSGULF", fallback=SOURCES[3], fallback_after_seconds=0.2, retries=1)
+    assert (by_day(batch), batch.notes) == ({LAST_DAY: 2}, ())
+    assert [request.provider for request in server.requests] == ["fred", "eia", "eia", "fred", "fred"]
+    server.answer("fred", stalled, Reply(404))
+    with pytest.raises(SourceError, match=r"^fred:DGASUSGULF failed: HTTP 404.*the fallback eia"):
+        fetch(server, "fred:DGASUSGULF", fallback=SOURCES[3], fallback_after_seconds=0.2)
+
+
 def test_the_eia_key_is_sent_but_is_in_no_log_error_or_batch(server, caplog, monkeypatch):
     caplog.set_level(logging.DEBUG)
     batch = fetch(server, SOURCES[3])
@@ -321,6 +375,32 @@ def test_a_share_is_finished_after_the_bell_and_is_dated_by_its_exchange(server,
     chart = yahoo_chart("BHP.AX", bars, (sydney(13, 10), sydney(13, 16)), sydney(1, 1).tzinfo)
     server.answer("yahoo", Reply(200, chart))
     assert by_day(fetch(server, "yahoo:BHP.AX", now=sydney(13, hour))) == {date(2026, 3, d): d for d in days}
+
+
+def test_yahoo_hands_on_each_bars_high_and_low(server, monkeypatch):
+    handed, batch = [], Call.batch
+
+    def watched(call, url, replies, rows, notes):
+        handed.append(rows)
+        return batch(call, url, replies, rows, notes)
+
+    monkeypatch.setattr(Call, "batch", watched)
+    moments = [
+        datetime(2026, 3, day, hour, tzinfo=NEW_YORK)
+        for day, hour in ((9, 0), (10, 0), (11, 0), (12, 0), (12, 17))
+    ]
+    chart = yahoo_chart("RB=F", list(zip(moments, [2, None, 3, 4, 5], strict=True)), moments[-2:])
+    server.answer("yahoo", Reply(200, json.dumps(chart)), Reply(200, chart))
+    chart["chart"]["result"][0]["indicators"]["quote"][0] |= {
+        "high": [2.5, 9, None, 4.5, 5],
+        "low": [1.5, 9, 2.5, 3.5, 5],
+    }
+    fetch(server, "yahoo:RB=F")
+    fetch(server, "yahoo:RB=F")
+    assert handed[0][["high", "low"]].isna().all(axis=None)
+    # The last day's two bars are one: the later close, and the range of both.
+    expected = [[2, 2.5, 1.5], [3, np.nan, 2.5], [5, 5, 3.5]]
+    np.testing.assert_array_equal(handed[1][["value", "high", "low"]], expected)
 
 
 def test_a_split_brings_the_whole_history_again(server):

@@ -1,0 +1,1 @@
+"""Reaching other machines from an office network: proxies and certificates."""
