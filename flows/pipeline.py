@@ -59,5 +59,8 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
                     report = steps.run(stages.report, config, scope.as_of)
                 except Exception as error:
                     notes.append(f"The report was not written: {error}")
+            if config.notify.email:
+                undelivered = steps.run(stages.mail, run, report)
+                notes += undelivered
             steps.run(stages.leave_artifact, config, scope, outcomes, notes)
     return RunSummary(run.ledger.run_id, run.status, run.ledger.head, outcomes, notes, report)

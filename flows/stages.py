@@ -147,6 +147,11 @@ def report(config: Config, as_of: date) -> Path:
     return write_report(config, as_of)
 
 
+@task(name="mail", cache_policy=NO_CACHE, persist_result=False)
+def mail(run: Run, report: Path | None) -> list[str]:
+    return notifications.mail(run, report)
+
+
 @task(name="leave artifact", cache_policy=NO_CACHE, persist_result=False)
 def leave_artifact(
     config: Config, scope: Scope, judged: Sequence[outcomes.Outcome], notes: Sequence[str]

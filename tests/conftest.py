@@ -17,8 +17,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 # Before Prefect is imported: no test may reach the user's own profile, server or webhook.
+_USERS_OWN = ("PREFECT_API", "PREFECT_SERVER_API", "TAILWATCH_WEBHOOK", "TAILWATCH_SMTP")
 _prefect_home = tempfile.TemporaryDirectory(prefix="tailwatch-prefect-", ignore_cleanup_errors=True)
-for _name in [name for name in os.environ if name.startswith("PREFECT_API") or name == "TAILWATCH_WEBHOOK"]:
+for _name in [name for name in os.environ if name.startswith(_USERS_OWN)]:
     del os.environ[_name]
 os.environ["PREFECT_HOME"] = _prefect_home.name
 os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"

@@ -9,3 +9,17 @@ CREATE TABLE tw_ledger.announced_revisions (
     revisions VARCHAR NOT NULL,
     commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
 );
+
+-- What is to go out by e-mail: an event, or the day's report, which has no message.
+CREATE TABLE tw_ledger.mail_queue (
+    event_key VARCHAR NOT NULL,
+    as_of DATE NOT NULL,
+    message VARCHAR,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- The rows of mail_queue that the mail server has taken.
+CREATE TABLE tw_ledger.mail_deliveries (
+    event_key VARCHAR NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
