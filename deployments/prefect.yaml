@@ -1,6 +1,6 @@
 # The three flows, for a Prefect server and a process worker on a machine where tailwatch is installed:
 #
-#   export TAILWATCH_CONFIG=/srv/tailwatch/tailwatch.toml
+#   export TAILWATCH_CONFIG=/srv/tailwatch/tailwatch.toml PREFECT_API_AUTH_STRING=user:password
 #   prefect deploy --prefect-file deployments/prefect.yaml --all
 #
 # A worker runs each flow in a temporary folder. Hence the dotted entrypoints, the empty pull step, and

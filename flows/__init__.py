@@ -2,6 +2,8 @@
 
 import os
 
+from tasks.network.proxies import keep_loopback_direct
+
 # Prefect and Great Expectations read these as they are imported, so they are set before any module of
 # this package can import either. One BLAS thread: the cores are kept busy by whole fits instead.
 for _name, _value in {
@@ -12,3 +14,5 @@ for _name, _value in {
     "OPENBLAS_NUM_THREADS": "1",
 }.items():
     os.environ.setdefault(_name, _value)
+
+keep_loopback_direct()

@@ -9,7 +9,7 @@ from cyclopts import Parameter, validators
 from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG
 from flows.cli.output import say
-from flows.runtime.connection import prefect_server, without_credentials
+from flows.runtime.connection import has_login, named_server, prefect_server, without_credentials
 from tasks.config import load_config
 
 
@@ -23,9 +23,11 @@ def serve(
 ) -> None:
     """Run the end-of-day flow on schedule, and backfills and refits from Prefect's UI, until stopped.
 
-    It starts a Prefect server on loopback, unless PREFECT_API_URL names one.
+    It starts a Prefect server on loopback, unless PREFECT_API_URL names one. Set
+    PREFECT_SERVER_API_AUTH_STRING to user:password to give that server a login.
     """
     schedule = load_config(config).schedule
+    own_server = not named_server()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), prefect_server(port) as api_url:
         from flows import serve as serving
@@ -33,5 +35,7 @@ def serve(
         served = serving.deployments(config.absolute(), schedule)
         say(f"Serving {config.absolute()} at `{schedule.cron}` ({schedule.timezone}). Ctrl-C stops it.")
         say(f"Prefect's UI: {without_credentials(api_url).removesuffix('/api')}")
+        if own_server and not has_login():
+            say("Any user of this machine can use it. PREFECT_SERVER_API_AUTH_STRING gives it a login.")
         serving.serve(served)
     say("Stopped.")

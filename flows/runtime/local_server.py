@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from tempfile import TemporaryFile
 
+from flows.runtime.origins import OwnOriginOnly
 from tasks.errors import TailwatchError
 
 _SHUTDOWN_SECONDS = 10
@@ -60,16 +61,25 @@ def _serve(port: int | None) -> None:
         sys.exit(f"port {port} cannot be used ({os.strerror(error.errno or 0)}); choose another with --port")
     api_url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     os.environ |= {"PREFECT_UI_ENABLED": "0"} if port is None else {"PREFECT_API_URL": api_url}
+    # The server's own services call its API too.
+    if login := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        os.environ["PREFECT_API_AUTH_STRING"] = login
     gc.disable()
     import uvicorn
     from filelock import FileLock
     from prefect.server.api.server import create_app
-    from prefect.settings import get_current_settings
+    from prefect.settings import PREFECT_UI_STATIC_DIRECTORY, get_current_settings, temporary_settings
 
-    application = create_app(ephemeral=port is None, final=True)
-    server = uvicorn.Server(uvicorn.Config(application, log_level="error", timeout_graceful_shutdown=2))
-    home = get_current_settings().home
+    settings = get_current_settings()
+    home = settings.home
     home.mkdir(parents=True, exist_ok=True)
+    # Prefect copies its UI before serving it, by default into its own package, which may be read-only.
+    with temporary_settings(
+        {PREFECT_UI_STATIC_DIRECTORY: settings.server.ui.static_directory or str(home / "ui")}
+    ):
+        application = create_app(ephemeral=port is None, final=True)
+    guarded = OwnOriginOnly(application, listener.getsockname()[1], settings.server.api.cors_allowed_origins)
+    server = uvicorn.Server(uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=2))
     # Two servers that migrate Prefect's own database at once would trip over each other.
     with FileLock(home / "tailwatch-startup.lock"):
         serving = threading.Thread(target=server.run, args=([listener],), daemon=True)

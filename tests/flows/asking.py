@@ -4,6 +4,9 @@ import time
 
 import httpx
 
+# A server without a login ignores it.
+LOGIN = ("risk", "s3cret-login")
+
 
 def until(condition, seconds=300):
     deadline = time.monotonic() + seconds
@@ -15,6 +18,6 @@ def until(condition, seconds=300):
 
 def ask(api, path, **body):
     try:
-        return httpx.post(f"{api}/{path}", json=body, timeout=30).raise_for_status().json()
+        return httpx.post(f"{api}/{path}", json=body, auth=LOGIN, timeout=30).raise_for_status().json()
     except (httpx.ConnectError, httpx.ReadTimeout):
         return None

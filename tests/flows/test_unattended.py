@@ -9,17 +9,16 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
-from pathlib import Path
 
 import httpx
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.flows.asking import ask, until
+from tests.flows.asking import LOGIN, ask, until
+from tests.flows.serving import DEPLOYMENTS, assert_ui_and_login, started
+from tests.office import free_port, without_proxies
 from tests.project import TWO_SERIES, Project
 
-DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 DEPLOYED = {("daily", "end-of-day"), ("backfill", "backfill"), ("refit", "refit")}
 SMALL = TWO_SERIES.replace('["hs", "garch-normal"]', '["hs"]') + "[report]\ndaily = false\n"
 
@@ -34,25 +33,10 @@ def state_after_running(api, deployment, **parameters):
     run = ask(api, f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
 
     def final():
-        state = httpx.get(f"{api}/flow_runs/{run['id']}", timeout=30).json()["state_type"]
+        state = httpx.get(f"{api}/flow_runs/{run['id']}", auth=LOGIN, timeout=30).json()["state_type"]
         return state in ("COMPLETED", "FAILED", "CRASHED") and state
 
     return until(final)
-
-
-@contextmanager
-def started(command, environment, folder):
-    with (folder / "log.txt").open("a") as log:
-        process = subprocess.Popen(
-            command, env=environment, cwd=folder, stdout=log, stderr=log, start_new_session=True
-        )
-    try:
-        yield process
-    finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-        print((folder / "log.txt").read_text())
 
 
 def evening_schedule(deployment):
@@ -96,12 +80,13 @@ def assert_a_killed_run_is_told(api, deployment, project, receiver):
 @pytest.mark.skipif(os.name == "nt", reason="stops its processes by POSIX signals")
 def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_starts(tmp_path, receiver):
     project = Project(tmp_path, SMALL)
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     api = f"http://127.0.0.1:{port}/api"
     # On a weekday evening the real schedule would add a run of its own.
     project.configure(SMALL + '[schedule]\ncron = "0 0 29 2 *"\n')
-    environment = os.environ | {
+    environment = without_proxies(os.environ) | {
+        "HTTP_PROXY": f"http://127.0.0.1:{free_port()}",
+        "PREFECT_SERVER_API_AUTH_STRING": ":".join(LOGIN),
         "PREFECT_HOME": str(tmp_path / "prefect"),
         "TAILWATCH_CONFIG": str(project.path),
         "TAILWATCH_WEBHOOK": f"http://127.0.0.1:{receiver.server_port}",
@@ -110,6 +95,10 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
     with started(serve, environment, tmp_path) as serving:
         until(lambda: serving.poll() is not None or set(deployments(api)) == DEPLOYED)
         served = deployments(api)
+        assert_ui_and_login(api.removesuffix("/api"))
+        assert list((tmp_path / "prefect" / "ui").glob("*/index.html"))
+        foreign = httpx.post(f"{api}/flows/filter", auth=LOGIN, headers={"Origin": "https://example.org"})
+        assert foreign.status_code == 403
         assert evening_schedule(served["daily", "end-of-day"]) == ("0 0 29 2 *", "America/Bogota")
         typed = served["backfill", "backfill"]["parameter_openapi_schema"]["properties"]
         assert (typed["start"]["format"], typed["restate"]["type"]) == ("date", "boolean")
@@ -121,10 +110,12 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
         assert_a_run_without_any_file_fails(api, served["daily", "end-of-day"], tmp_path, receiver)
 
         # The same names again, now from prefect.yaml, for the worker as its systemd unit starts it.
-        environment["PREFECT_API_URL"] = api
+        environment |= {"PREFECT_API_URL": api, "PREFECT_API_AUTH_STRING": ":".join(LOGIN)}
+        worker = (DEPLOYMENTS / "tailwatch-worker.service").read_text(encoding="utf-8")
+        environment["NO_PROXY"] = re.search("^Environment=NO_PROXY=(.*)", worker, re.MULTILINE)[1]
         serving.send_signal(signal.SIGSTOP)
         unit = configparser.ConfigParser(strict=False, interpolation=None)
-        unit.read(DEPLOYMENTS / "tailwatch-worker.service")
+        unit.read_string(worker)
         prefect = [sys.executable, "-m", "prefect"]
         with started([*prefect, *shlex.split(unit["Service"]["ExecStart"])[1:]], environment, tmp_path):
             until(lambda: ask(api, "work_pools/filter"))
@@ -151,6 +142,8 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
         assert serving.wait(timeout=120) == 0
     assert ask(api, "flows/filter") is None
     assert "Traceback" not in (tmp_path / "log.txt").read_text()
+    for file in (tmp_path / "log.txt", *(tmp_path / "prefect").glob("prefect.db*")):
+        assert LOGIN[1].encode() not in file.read_bytes()
     runs = project.frame("SELECT command, status FROM runs WHERE as_of <= '2021-06-30' ORDER BY run_id")
     assert runs.to_numpy().tolist() == [["backfill", "done"], ["daily", "done"]]
     assert len(project.forecasts("target_date = '2021-07-01'")) == 4
