@@ -20,7 +20,7 @@ def _version() -> str:
 
 def application() -> App:
     with importing():
-        from flows.cli import audit, export, files, pipeline, quality, reading, report, serve
+        from flows.cli import audit, check, export, files, pipeline, quality, reading, report, serve
     app = App(
         name="tailwatch",
         help="End-of-day market risk: next-day VaR, ES and expectiles, backtested and kept for audit.\n\n"
@@ -30,7 +30,8 @@ def application() -> App:
         result_action="return_value",
     )
     commands: tuple[Callable[..., int | None], ...] = (
-        *(files.init, pipeline.demo, pipeline.run, pipeline.backfill, pipeline.refit, serve.serve),
+        *(files.init, check.check, pipeline.demo),
+        *(pipeline.run, pipeline.backfill, pipeline.refit, serve.serve),
         *(reading.status, report.report, reading.query, export.export, reading.dictionary, reading.models),
         *(files.inspect, files.backtest),
     )

@@ -1,0 +1,1 @@
+"""`tailwatch check`: tries everything that a run depends on, and stores nothing."""
