@@ -5,6 +5,7 @@ window's last day with that fit. So an interval measures estimation error, given
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -17,6 +18,7 @@ from riskcore.fitting import Fit
 from riskcore.horizon import Simulates, check_count, generator_for
 from riskcore.models import registry
 from riskcore.models.base import Risk, Window
+from riskcore.trading_time import moves_of
 
 # Replications that fail are the odd ones, so an interval without many of them would be too narrow.
 MOST_FAILURES = 0.1
@@ -89,13 +91,16 @@ def confidence_intervals(
         raise InvalidInput(f"confidence must lie between 0 and 1, such as 0.9, but is {confidence}")
     outside = 0.5 * (1.0 - confidence)
     replications = check_count("replications", replications, max(round(1.0 / outside) - 1, 19))
+    factor = 1.0
+    if moves := moves_of(registry.load(fit.model), fit.returns, len(fit.returns)):
+        fit, factor = replace(fit, returns=fit.returns[moves.moved]), moves.factor[0]
     samples = _windows(fit, replications, generator_for(fit, "bootstrap", seed))
     figures = [figure for sample in samples if (figure := _replicate(fit, sample)) is not None]
     if len(figures) < (1.0 - MOST_FAILURES) * replications:
         raise NotConverged(
             f"only {len(figures)} of {replications} replications of {fit.model} gave a sane fit"
         )
-    lower, upper = np.quantile(figures, (outside, 1.0 - outside), axis=0, method="weibull")
+    lower, upper = factor * np.quantile(figures, (outside, 1.0 - outside), axis=0, method="weibull")
     columns = {"level": point["level"]}
     for row, name in enumerate(_MEASURES):
         columns |= {name: point[name], f"{name}_lower": lower[row], f"{name}_upper": upper[row]}

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from riskcore import trading_time
 from riskcore.arrays import Bools, Floats, Levels, rarest_level, tail_probability
 from riskcore.errors import AbsurdFit, DegenerateReturns, NotConverged, TooFewObservations
 from riskcore.models.base import Estimate, Model, Risk, Window
@@ -32,8 +33,8 @@ def estimate(model: Model, returns: Floats, levels: Levels) -> tuple[Estimate, R
     if np.ptp(returns) <= 1e-12 * np.abs(returns).max():
         raise DegenerateReturns(f"all {size} returns are the same")
     try:
-        fitted = model.estimate(returns, levels)
-        raw = model.predict(fitted.params, returns, Window(size), levels)
+        fitted = trading_time.estimate(model, returns, levels)
+        raw = trading_time.predict(model, fitted.params, returns, Window(size), levels)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise NotConverged(f"the arithmetic broke down: {error}") from error
     risk = uncross(raw, levels)
@@ -49,7 +50,7 @@ def predict(
     model: Model, params: Mapping[str, float], returns: Floats, window: Window, levels: Levels
 ) -> Risk:
     """`Model.predict`, in order across levels. A day on which any figure is absurd is NaN throughout."""
-    risk = uncross(model.predict(params, returns, window, levels), levels)
+    risk = uncross(trading_time.predict(model, params, returns, window, levels), levels)
     absurd = ~sane_days(risk, returns, window.size, levels)
     for figures in (risk.var, risk.es, risk.expectile):
         figures[absurd] = np.nan

@@ -13,6 +13,7 @@ from riskcore.errors import AbsurdFit, InvalidInput
 from riskcore.fitting import Fit
 from riskcore.forecasting import WIDEST
 from riskcore.models import registry
+from riskcore.trading_time import moves_of
 
 FEWEST_PATHS_BEYOND = 20
 _DRAWS_AT_ONCE = 2_000_000
@@ -43,6 +44,16 @@ def check_count(name: str, value: int, least: int) -> int:
     return int(value)
 
 
+def _totals(model: Simulates, fit: Fit, days: int, paths: int, rng: np.random.Generator) -> Floats:
+    """The sum of each path. On a thin window the model simulates moves, and only some days have one."""
+    moves = moves_of(registry.load(fit.model), fit.returns, len(fit.returns))
+    steps = model.simulate(fit.params, fit.returns[moves.moved] if moves else fit.returns, days, paths, rng)
+    if moves:
+        steps = np.where(np.arange(days) < rng.binomial(days, moves.chance[0], (paths, 1)), steps, 0.0)
+    totals: Floats = steps.sum(axis=1)
+    return totals
+
+
 def horizon_forecast(
     fit: Fit, days: int = 10, *, paths: int = 100_000, seed: int | None = None
 ) -> pd.DataFrame:
@@ -62,10 +73,7 @@ def horizon_forecast(
     paths = check_count("paths", paths, round(FEWEST_PATHS_BEYOND / min(map(tail_probability, fit.levels))))
     rng, batch = generator_for(fit, f"horizon {days}", seed), max(_DRAWS_AT_ONCE // days, 1)
     totals = np.concatenate(
-        [
-            model.simulate(fit.params, fit.returns, days, min(batch, paths - done), rng).sum(axis=1)
-            for done in range(0, paths, batch)
-        ]
+        [_totals(model, fit, days, min(batch, paths - done), rng) for done in range(0, paths, batch)]
     )
     if np.isfinite(totals).all():
         var, es, expectile = figures = Empirical(totals).figures(fit.levels)

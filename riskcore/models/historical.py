@@ -93,6 +93,8 @@ def _roll(
 @dataclass(frozen=True)
 class Historical:
     smooth: bool
+    # An unchanged close is one more observation of the sample, and nothing can collapse onto it.
+    counts_ties = True
 
     def estimate(self, returns: Floats, levels: Levels) -> Estimate:
         implied = zip(levels, Empirical(returns).implied_alphas(levels), strict=True)

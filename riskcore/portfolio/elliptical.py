@@ -26,6 +26,7 @@ from riskcore.portfolio.correlation import (
 )
 from riskcore.portfolio.laws import LAWS, EllipticalLaw
 from riskcore.portfolio.margins import estimate_margins, filter_margins
+from riskcore.ties import THIN_SHARE, tied
 
 # With fewer, the correlation matrix is so nearly singular that some hedges look riskless.
 RETURNS_PER_LEG = 2
@@ -54,6 +55,12 @@ class Elliptical:
                 f"{days} common returns; correlating {legs} legs needs at least {RETURNS_PER_LEG * legs}"
             )
         first = estimate_margins(returns)
+        for leg, column in enumerate(returns.T):
+            if (ties := np.count_nonzero(tied(column, days))) >= THIN_SHARE * days:
+                raise DegenerateReturns(
+                    f"leg {leg}: the price moved on only {days - ties} of {days} days, which no continuous "
+                    "distribution describes; use hs or fhs"
+                )
         margins = filter_margins(first.params, returns, days)
         z, params = margins.residuals, dict(first.params)
         correlation = sample_correlation(z)

@@ -12,6 +12,7 @@ from riskcore.models import registry
 from riskcore.models.base import Estimate
 from riskcore.models.location_scale import filtered
 from riskcore.portfolio.guards import constant_legs
+from riskcore.ties import THIN_RUN, tied
 
 # The estimates of garch-normal, with standard errors that do not assume a normal law.
 _MODEL = "garch-fhs"
@@ -44,6 +45,11 @@ def estimate_margins(returns: Floats) -> Estimate:
         with blamed_on(f"leg {leg}"):
             if constant:
                 raise DegenerateReturns(f"all {len(returns)} returns are the same; leave it out, or use hs")
+            # With no later move to answer for, the likelihood rewards a σ that decays to nothing.
+            if tied(returns[:, leg], len(returns))[-THIN_RUN:].all():
+                raise DegenerateReturns(
+                    f"the price has not moved in the last {THIN_RUN} days; check for a halt, or use hs"
+                )
             fit = registry.load(_MODEL).estimate(returns[:, leg].copy(), (0.05,))
         params |= {f"{name}.{leg}": value for name, value in fit.params.items()}
         errors |= {f"{name}.{leg}": value for name, value in fit.std_errors.items()}

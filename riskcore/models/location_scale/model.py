@@ -65,6 +65,11 @@ class LocationScale:
     specification: Specification
     criterion: str | None = None
 
+    @property
+    def fewest_moves(self) -> int | None:
+        """RiskMetrics estimates nothing, so it can follow a peg from the day on which it breaks."""
+        return 1 if self.specification == Specification("ewma", "normal", constant=False) else None
+
     def filter(self, params: Mapping[str, float], returns: Floats, size: int) -> Filtered:
         specification = self.specification
         if self.criterion:

@@ -70,9 +70,9 @@ def test_an_awkward_window_gives_a_sane_forecast_or_a_named_failure(name, return
 
 
 def test_mostly_stale_prices_are_named_as_the_cause():
-    fit = riskcore.fit("garch-t", changed(np.arange(600) % 10 < 7, 0.0))
+    fit = riskcore.fit("garch-t", changed(np.arange(600) % 10 < 9, 0.0))
     assert fit.status == "degenerate_returns"
-    assert "420 of 600 returns equal 0" in fit.reason
+    assert "moved on only 60 of 600 days" in fit.reason
 
 
 def test_a_runaway_egarch_is_absurd_and_not_a_number():
