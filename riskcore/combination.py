@@ -24,6 +24,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Bools, Floats, Levels, as_levels, tail_probability
+from riskcore.checked import check_risks
 from riskcore.errors import InvalidInput
 from riskcore.jit import kernel
 from riskcore.models.base import Risk
@@ -54,14 +55,18 @@ class Combination:
     recalibration: Floats
 
 
-def combine(returns: Floats, members: Sequence[Risk], levels: Levels, first: int = 0) -> Combination:
+def combine(
+    returns: Floats, members: Sequence[Risk], levels: Levels, first: int = 0, *, check_input: bool = True
+) -> Combination:
     """Combine forecasts of shape (days, levels), whose row t forecast `returns[t]`; NaN is what is missing.
 
     Row t uses the members' row t, and their rows and the returns of the `MEMORY` days before it. A member
     without a figure has no weight that day, and nor has one without an ES while another has one. A figure
-    is NaN only if no member has it.
+    is NaN only if no member has it. `check_input` refuses dates out of order, prices and mixed units.
     """
     _check(returns, members, levels, first)
+    if check_input:
+        check_risks(returns, {f"member {place}": member for place, member in enumerate(members)}, levels)
     start = max(first - MEMORY, 0)
     realized = np.array(returns[start:], dtype=np.float64)
     var, es, expectile = (

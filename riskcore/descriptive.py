@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from riskcore.arrays import Floats, as_returns
+from riskcore.arrays import Floats
+from riskcore.checked import checked_returns
 from riskcore.errors import InvalidInput
 
 
@@ -24,7 +25,7 @@ def describe(returns: ArrayLike, lags: int = 10) -> pd.Series:
     (moment ratios; the normal law has 0 and 3); then `jarque_bera`, and `ljung_box` and `ljung_box_squared`
     over `lags` autocorrelations of the returns and of their squared deviations, each with its `_p_value`.
     """
-    values = as_returns(returns)
+    values = checked_returns(returns)
     n = len(values)
     if not isinstance(lags, int | np.integer) or not 1 <= lags < n:
         raise InvalidInput(f"lags must be a whole number from 1 to below the {n} returns, but is {lags}")

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcore import forecasting
-from riskcore.arrays import Floats, Levels, as_levels, as_returns
+from riskcore.arrays import Floats, Levels, as_levels
+from riskcore.checked import checked_returns
 from riskcore.errors import FitFailed
 from riskcore.models import registry
 from riskcore.models.base import Estimate, Risk
@@ -64,10 +65,10 @@ class Fit:
 def fit(model: str, returns: ArrayLike, levels: float | Iterable[float] = (0.01, 0.99)) -> Fit:
     """Fit `model` to returns on any scale, oldest first.
 
-    Unusable arguments raise `InvalidInput`. Returns that the model cannot fit give a `Fit` whose
-    `status` names the failure.
+    Unusable arguments, such as prices or unsorted dates, raise `InvalidInput`. Returns that the model
+    cannot fit give a `Fit` whose `status` names the failure.
     """
-    loaded, window, chosen = registry.load(model), as_returns(returns), as_levels(levels)
+    loaded, window, chosen = registry.load(model), checked_returns(returns), as_levels(levels)
     try:
         estimate, risk = forecasting.estimate(loaded, window, chosen)
     except FitFailed as failure:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcore.arrays import as_levels, as_returns
+from riskcore.arrays import as_levels
 from riskcore.blocks import Blocks, SeriesForecaster, forecast_blocks
+from riskcore.checked import checked_returns
 from riskcore.errors import InvalidInput
 from riskcore.models import registry
 
@@ -29,7 +30,7 @@ def roll(
     `expectile`, `status` is `ok`, `carried` (the refit failed and an earlier fit stood in), or the name
     of the failure that left the figures NaN.
     """
-    loaded, series, chosen = registry.load(model), as_returns(returns), as_levels(levels)
+    loaded, series, chosen = registry.load(model), checked_returns(returns), as_levels(levels)
     first = window if start is None else start
     if first is None or not 0 < first < len(series):
         raise InvalidInput(f"start must be a position from 1 to {len(series) - 1}, but is {first}")

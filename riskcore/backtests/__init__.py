@@ -1,7 +1,7 @@
 """Tests and losses for VaR, ES and expectile forecasts, and comparisons between models."""
 
+from riskcore.backtests.daily_losses import expectile_loss, fz0, quantile_loss
 from riskcore.backtests.frames import backtest, diebold_mariano, model_confidence_set, multilevel_pearson
-from riskcore.backtests.losses import expectile_loss, fz0, quantile_loss
 from riskcore.backtests.results import VERDICTS, Conclusion, Results
 from riskcore.backtests.suite import TESTS, evaluate
 

@@ -1,6 +1,7 @@
 """The backtests for a caller's own series: input is checked, and results come back labelled.
 
 NaN marks a missing value. Arrays are matched by position; pandas objects must carry the same index.
+Dates out of order, prices given as returns and mixed units raise `InvalidInput`.
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,10 @@ from riskcore.backtests.multilevel import LAGS, pearson_test
 from riskcore.backtests.ranking import CONFIDENCE_SET_SIZE, RANKING
 from riskcore.backtests.results import Conclusion
 from riskcore.backtests.suite import evaluate
+from riskcore.date_order import check_dates
 from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
+from riskcore.scales import check_forecasts, check_losses, check_not_prices
 
 # Beyond this tail probability a right VaR may well lie on the other side of zero.
 _REAL_TAIL = 0.1
@@ -48,7 +51,7 @@ def backtest(
     if len(levels) > 1:
         raise InvalidInput(f"backtest takes one level at a time, but was given {list(levels)}")
     realized = _returns(returns)
-    _same_index(returns=returns, var=var, es=es, expectile=expectile)
+    check_dates(returns=returns, var=var, es=es, expectile=expectile)
     given = {"var": var, "es": es, "expectile": expectile}
     risk = Risk(*(_forecasts(values, name, len(realized), levels) for name, values in given.items()))
     results = evaluate(realized, {"": risk}, levels, to_percent=to_percent, cost_of_capital=cost_of_capital)
@@ -68,8 +71,11 @@ def multilevel_pearson(
     if lags < 1:
         raise InvalidInput(f"lags must be at least 1, but is {lags}")
     realized = _returns(returns)
-    _same_index(returns=returns, var=var)
+    check_dates(returns=returns, var=var)
     figures = _forecasts(var, "var", len(realized), levels)
+    check_not_prices(realized)
+    for column, level in zip(figures.T, levels, strict=True):
+        check_forecasts(realized, {"var": column}, level)
     risk = Risk(figures, figures, figures)
     return pearson_test([Case.of(realized, risk, *level) for level in enumerate(levels)], lags)
 
@@ -77,10 +83,11 @@ def multilevel_pearson(
 def diebold_mariano(first: ArrayLike, second: ArrayLike) -> Conclusion:
     """Test that two series of daily losses have one mean. The statistic is positive if `first` is worse."""
     a, b = _returns(first, "first"), _returns(second, "second")
-    _same_index(first=first, second=second)
+    check_dates(first=first, second=second)
     if len(a) != len(b):
         raise InvalidInput(f"first has {len(a)} days and second has {len(b)}; give the same days")
     shared = ~np.isnan(a - b)
+    check_losses({"first": a[shared], "second": b[shared]})
     return equal_accuracy(a[shared], b[shared])
 
 
@@ -96,6 +103,7 @@ def model_confidence_set(
     Days on which any loss is NaN are left out. `block` is the mean block of the stationary bootstrap, by
     default √days. The result has `mean_loss`, `p_value` and `included` for each model.
     """
+    check_dates(losses=losses)
     values = _numbers(losses, "losses")
     if values.ndim != 2 or values.shape[1] == 0:
         raise InvalidInput(f"losses must have a column for each model, but have shape {values.shape}")
@@ -106,8 +114,9 @@ def model_confidence_set(
     shared = values[~np.isnan(values).any(axis=1)]
     if len(shared) < FEWEST_DAYS:
         raise InvalidInput(f"the models share {len(shared)} days with a loss, and {FEWEST_DAYS} are needed")
-    p_values = confidence_set_p_values(shared, block, draws)
     names = losses.columns if isinstance(losses, pd.DataFrame) else range(values.shape[1])
+    check_losses({f"model {name!r}": column for name, column in zip(names, shared.T, strict=True)})
+    p_values = confidence_set_p_values(shared, block, draws)
     columns = {"mean_loss": shared.mean(axis=0), "p_value": p_values, "included": p_values > size}
     return pd.DataFrame(columns, index=pd.Index(names, name="model"))
 
@@ -148,14 +157,3 @@ def _forecasts(values: ArrayLike | None, name: str, days: int, levels: Sequence[
                 "positive at one such as 0.99"
             )
     return numbers
-
-
-def _same_index(**given: object) -> None:
-    labelled = [
-        (name, each.index) for name, each in given.items() if isinstance(each, pd.Series | pd.DataFrame)
-    ]
-    for name, index in labelled[1:]:
-        if not index.equals(labelled[0][1]):
-            raise InvalidInput(
-                f"{labelled[0][0]} and {name} have different indexes; align them, or pass plain arrays"
-            )

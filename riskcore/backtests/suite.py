@@ -17,6 +17,7 @@ from riskcore.backtests.ranking import RANKING, compare
 from riskcore.backtests.results import Results, Sheet
 from riskcore.backtests.shortfall import SHORTFALL, shortfall_tests
 from riskcore.backtests.tally import tally
+from riskcore.checked import check_risks
 from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
 
@@ -42,20 +43,26 @@ def evaluate(
     *,
     to_percent: float = 100.0,
     cost_of_capital: float = COST_OF_CAPITAL,
+    check_input: bool = True,
 ) -> Results:
     """Score `forecasts`, whose arrays are (days, levels), against `returns`; NaN marks what is missing.
 
     `cheap` is coverage, the Basel tests and the losses; `full` adds the simulated tests and the
     comparison of the models. `lopez` alone is taken on returns times `to_percent`, whose default
     suits decimal returns. `capital_multiplier` and `desk_test` need 250 days that have a return.
+
+    Dates out of order, prices and mixed units raise `InvalidInput`. A caller who made both the returns
+    and the forecasts, and must score them however bad they are, turns off `check_input`.
     """
     if suite not in ("cheap", "full"):
         raise InvalidInput(f"suite must be 'cheap' or 'full', but is {suite!r}")
     if len(as_levels(levels)) < len(levels):
         raise InvalidInput(f"levels must be distinct, but are {list(levels)}")
-    returns = _for_kernels(returns)
     shape = (len(returns), len(levels))
     risks = [_checked(name, risk, shape) for name, risk in forecasts.items()]
+    if check_input:
+        check_risks(returns, forecasts, levels)
+    returns = _for_kernels(returns)
     sides = np.where(np.array(levels) < 0.5, 1.0, -1.0)
     alphas = np.array([tail_probability(level) for level in levels])
     sheet = Sheet(TESTS if suite == "full" else CHEAP_TESTS, list(forecasts), levels)

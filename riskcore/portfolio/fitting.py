@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats, Levels, as_levels, as_returns
+from riskcore.checked import checked_returns
+from riskcore.date_order import check_dates
 from riskcore.errors import AbsurdFit, FitFailed, InvalidInput, TooFewObservations
 from riskcore.forecasting import require_observations
 from riskcore.models.base import Estimate, Window
@@ -15,6 +17,7 @@ from riskcore.portfolio import registry, subgaussian
 from riskcore.portfolio.base import JointRisk
 from riskcore.portfolio.elliptical import Elliptical
 from riskcore.portfolio.scenarios import revalue
+from riskcore.scales import check_decimal
 
 Exposures = Mapping[Hashable, float] | ArrayLike
 
@@ -142,10 +145,12 @@ class PortfolioFit:
 def fit_portfolio(model: str, returns: ArrayLike) -> PortfolioFit:
     """Fit a joint model to decimal log returns of shape (days, legs), oldest first.
 
-    A DataFrame's columns name the legs. Unusable arguments raise `InvalidInput`. Returns that the model
-    cannot fit give a `PortfolioFit` whose `status` names the failure.
+    A DataFrame's columns name the legs. Unusable arguments, such as returns in percent, raise
+    `InvalidInput`. Returns that the model cannot fit give a `PortfolioFit` whose `status` says why.
     """
     loaded, (legs, window) = registry.load(model), _as_legs(returns)
+    for leg, column in zip(legs, window.T, strict=True):
+        check_decimal(column, f"the returns of leg {leg!r}")
     try:
         return PortfolioFit(model, legs, window, loaded.estimate(window))
     except FitFailed as failure:
@@ -160,11 +165,14 @@ def fit_sub_gaussian(returns: ArrayLike) -> subgaussian.SubGaussian:
 
 
 def _as_legs(returns: ArrayLike) -> tuple[tuple[Hashable, ...], Floats]:
+    if isinstance(returns, Mapping):
+        # A frame would align and sort the legs' dates without a word.
+        check_dates(**{f"leg {leg!r}": column for leg, column in returns.items()})
     try:
         frame = pd.DataFrame(returns)
     except (TypeError, ValueError) as error:
         raise InvalidInput(f"returns must be a table of days by legs: {error}") from error
     if not len(frame.columns) or frame.columns.has_duplicates:
         raise InvalidInput(f"returns need one distinctly named column per leg, not {list(frame.columns)}")
-    columns = [as_returns(column, f"the returns of leg {leg!r}") for leg, column in frame.items()]
+    columns = [checked_returns(column, f"the returns of leg {leg!r}") for leg, column in frame.items()]
     return tuple(frame.columns), np.column_stack(columns)

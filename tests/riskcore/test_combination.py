@@ -135,7 +135,9 @@ def test_any_members_give_ordered_figures_wherever_one_has_a_figure(seed, failin
     random = np.random.default_rng(seed)
     figures = -SIDES * np.exp(wildness * random.standard_normal((3, 3, 40, 4)))
     figures *= np.where(random.random((3, 1, 40, 4)) < failing, np.nan, 1.0)
-    found = combine(random.standard_cauchy(40), [Risk(*member) for member in figures], LEVELS)
+    found = combine(
+        random.standard_cauchy(40), [Risk(*member) for member in figures], LEVELS, check_input=False
+    )
     lacking = np.isnan(figures[:, 0]).all(axis=0)
     for combined in vars(found.risk).values():
         assert (np.isnan(combined) == lacking).all()

@@ -49,7 +49,7 @@ def test_a_level_out_of_reach_and_an_absurd_figure_are_named():
     with pytest.raises(TooFewObservations, match="at least 1000"):
         fit_portfolio("hs", RETURNS).forecast(BOOK, 0.001)
     with pytest.raises(AbsurdFit):
-        fit_portfolio("hs", 300 * RETURNS).forecast(BOOK)
+        fit_portfolio("hs", RETURNS.mask(RETURNS.quantile(0.95) < RETURNS, 9.0)).forecast(BOOK)
 
 
 @pytest.mark.parametrize("exposures", [[1.0, 2.0], {"oil": 1.0}, {**BOOK, "gold": 1.0}, [1.0, np.nan, 2.0]])
