@@ -141,7 +141,7 @@ def _test(scored: Scored, days: slice, suite: Suite) -> Iterator[dict[str, np.nd
     returns, asked = scored.returns[days], scored.asked[:, days]
     present = np.flatnonzero(asked.any(axis=(1, 2)))
     forecasts = {scored.models[model]: Risk(*scored.risk[:, model, days]) for model in present}
-    results = evaluate(returns, forecasts, scored.levels, suite)
+    results = evaluate(returns, forecasts, scored.levels, suite, check_input=False)
 
     cases_by_days: dict[bytes, list[tuple[int, int]]] = {}
     for model, level in np.argwhere((asked != ~np.isnan(returns)[:, None]).any(axis=1)):
@@ -151,7 +151,9 @@ def _test(scored: Scored, days: slice, suite: Suite) -> Iterator[dict[str, np.nd
         replaced |= _basel_rows(scored, results, cases)
         own = asked[cases[0][0], :, cases[0][1]]
         if own.any():
-            again = evaluate(np.where(own, returns, np.nan), forecasts, scored.levels, "cheap")
+            again = evaluate(
+                np.where(own, returns, np.nan), forecasts, scored.levels, "cheap", check_input=False
+            )
             yield {name: column[_basel_rows(scored, again, cases)] for name, column in vars(again).items()}
     yield {name: column[~replaced] for name, column in vars(results).items()}
 

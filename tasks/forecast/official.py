@@ -59,7 +59,7 @@ class Panel:
         outcomes = np.append(subject.returns[1:], np.nan)[self._span]
         outcomes[-1] = np.nan
         forecasts = [Risk(*figures) for figures in self._risk]
-        combined = combine(outcomes, forecasts, subject.settings.levels, first=int(rows[0]))
+        combined = combine(outcomes, forecasts, subject.settings.levels, int(rows[0]), check_input=False)
         kept = rows - rows[0]
         risk = np.stack((combined.risk.var, combined.risk.es, combined.risk.expectile))[:, kept]
         lacking = np.isnan(self._risk[:, 0, rows]).any(axis=(0, 2))
