@@ -90,8 +90,12 @@ def check_losses(losses: Mapping[str, Floats]) -> None:
     for low, lower in centres.items():
         worst, positive = losses[low].argmax(), losses[low].min() >= 0.0 and lower.all()
         for high, higher in centres.items():
-            multiplied = positive and (higher > UNIT_FACTOR * lower).all()
-            multiplied = multiplied and losses[high][worst] > UNIT_FACTOR / 2.0 * losses[low][worst]
+            multiplied = (
+                positive
+                and (higher > UNIT_FACTOR * lower).all()
+                and losses[high][worst] > UNIT_FACTOR / 2.0 * losses[low][worst]
+                and losses[high].std() > UNIT_FACTOR * losses[low].std()
+            )
             shifted = lower[1] < -1.5 and (np.abs(higher - lower - math.log(100.0)) < 0.5).all()
             if multiplied or shifted:
                 raise InvalidInput(
