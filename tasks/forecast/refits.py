@@ -4,13 +4,15 @@ All of it follows from the calendar, the configuration, the positions and the re
 from which days a run happens to cover. That is what makes a backfill and day-by-day runs agree.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Bools, Ints
+from riskcore.arrays import Bools, Floats, Ints
 from riskcore.blocks import LONGEST_CARRY
+from riskcore.ties import thin_from, tied
 from tasks.market.subjects import Subject
 
 
@@ -20,7 +22,8 @@ class Refits:
 
     Day i follows `positions[i]` returns and lies in block `blocks[i]`, or in -1 before the first fit. Block b
     is refitted on day `days[b]`, on the returns at positions `starts[b]` to `ends[b]`. Its fit is of the same
-    book as those from block `since[b]` on, so only these may stand in for it.
+    book as those from block `since[b]` on, so only these may stand in for it. `thin` marks the days whose
+    history has so many unchanged prices that models run in trading time.
     """
 
     positions: Ints
@@ -30,6 +33,7 @@ class Refits:
     ends: Ints
     manual: Bools
     since: Ints
+    thin: Bools
 
     @cached_property
     def oldest_day(self) -> Ints:
@@ -59,7 +63,17 @@ def make_refits(subject: Subject, manual: Bools, new_book: Bools) -> Refits:
     ends = positions[days]
     starts = np.maximum(ends - settings.window, 0) if settings.window else np.zeros_like(ends)
     since = np.maximum.accumulate(np.where(anew[days], np.arange(len(days)), 0))
-    return Refits(positions, np.cumsum(refits) - 1, days, starts, ends, manual[days], since)
+    thin = np.zeros(len(positions), dtype=bool)
+    for own, start, end in zip(np.split(np.arange(len(positions)), days)[1:], starts, ends, strict=True):
+        known = subject.pasts[subject.past_of[own[0]]].returns[start : positions[own[-1]]]
+        thin[own] = positions[own] - start >= _thin_from(known, end - start)
+    return Refits(positions, np.cumsum(refits) - 1, days, starts, ends, manual[days], since, thin)
+
+
+def _thin_from(known: Floats, window: int) -> float:
+    """How many of the returns are known when the first of their columns turns thin."""
+    columns = np.atleast_2d(known.T) if window else ()
+    return min((thin_from(tied(column, window), window) or math.inf for column in columns), default=math.inf)
 
 
 def _periods(subject: Subject) -> Ints:

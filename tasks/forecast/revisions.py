@@ -35,7 +35,8 @@ class Revision:
 HISTORY: dict[str, tuple[Revision, ...]] = {
     RETURNS: (
         Revision(
-            "Moves across missing days are now modelled and scored, and splits are taken out. A portfolio "
+            "Moves across missing days are now modelled and scored, and splits are taken out. On a thin "
+            "market, models are given only the days on which the price moved. A portfolio "
             "follows the positions held into each day on which any leg trades, a future has no currency risk "
             "on its notional, and a single-series model of a portfolio uses today's positions. Days that "
             "had no forecast before are added by a backfill.",

@@ -15,6 +15,9 @@ from tasks.forecast.refits import Refits, make_refits
 from tasks.forecast.revisions import as_text, methods_behind, revised_since
 from tasks.market.subjects import Dates, Past, Subject
 
+# Models are not given the ties of a thin history, so the same returns are other inputs than they once were.
+_THIN = of_names("thin")
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -66,6 +69,7 @@ class Schedule:
         prints = mix(self._model_prints(model)[refits.days], dates, windows, manual)
         if self.follows_positions(model):
             prints = mix(prints, self._weight_prints[refits.days])
+        prints = np.where(refits.thin[refits.days], mix(prints, _THIN), prints)
         # A fit of an earlier revision must not be reused. The first revision keeps its released names.
         if revised_since(None, self.methods(model)):
             prints = mix(prints, of_names(as_text(self.methods(model))))
@@ -132,6 +136,7 @@ class Schedule:
             prints = mix(self._return_prints(days, refits.starts[blocks], refits.positions), *timing, *held)
             if subject.book:
                 prints = np.where(subject.book.widening == 1.0, prints, mix(prints, subject.book.widening))
+            prints = np.where(refits.thin, mix(prints, _THIN), prints)
             found[follows] = prints, of_ranges(prints, refits.oldest_day, days)
         return found
 

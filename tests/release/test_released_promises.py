@@ -76,3 +76,34 @@ def test_the_frozen_database_migrates_verifies_replays_and_goes_on_with_every_ol
 def test_a_command_that_reads_works_before_the_first_run_of_the_new_release(frozen, command):
     finished = tailwatch(*command.split())
     assert finished.status == 0, finished.out + finished.err
+
+
+def test_the_upgrade_is_told_and_outdates_only_what_the_new_rules_change(frozen):
+    """INDEX and FUTURE have gaps, and the book holds FUTURE in another currency. The rest is unaffected."""
+    before = tailwatch(
+        "query", "SELECT sum(realized_pnl) AS pnl FROM portfolio_risk WHERE portfolio = 'fund'", "--json"
+    )
+    replayed = tailwatch(
+        "audit", "replay", *WHOLE_RANGE, "--models", "hs", "--tolerance", "1e-6", "--json"
+    ).json
+    apart = {(row["series"], row["revised"], row["release"][:6]) for row in replayed["earlier_revisions"]}
+    assert apart == {(name, "returns", "0.1.0+") for name in ("INDEX", "FUTURE", "book")}
+    assert replayed["forecasts"] > 200 and not replayed["differences"]
+
+    assert any(
+        "The rules for returns, revision 2" in note
+        for note in tailwatch("run", "--as-of", "2021-06-25", "--json").json["notes"]
+    )
+    outdated = (
+        "SELECT series FROM forecasts WHERE outdated AND model <> 'official' "
+        "UNION SELECT portfolio FROM portfolio_risk WHERE outdated AND model <> 'official'"
+    )
+    assert {row["series"] for row in tailwatch("query", outdated, "--json").json} == {
+        "INDEX",
+        "FUTURE",
+        "book",
+    }
+    after = tailwatch(
+        "query", "SELECT sum(realized_pnl) AS pnl FROM portfolio_risk WHERE portfolio = 'fund'", "--json"
+    )
+    assert after.json[0]["pnl"] == pytest.approx(before.json[0]["pnl"], rel=1e-9)

@@ -3,6 +3,8 @@
 The right figures are those of the undisturbed prices, or closed forms.
 """
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -232,3 +234,17 @@ def test_a_zone_counts_the_days_that_it_leaves_out_and_each_line_has_its_side(tm
     assert (tonight(project, "days_left_out"), tonight(project, "observations")) == (3, 78 - 3)
     long, short = (line for line in project.cli("status").out.splitlines() if "/75 (3 out)" in line)
     assert "1% long" in long and "99% short" in short
+
+
+def test_a_thin_share_has_about_its_share_of_exceptions_and_no_fit_from_before_the_rule_is_reused(tmp_path):
+    prices = simulated_prices(0, 1500)
+    prices = prices.mask(np.random.default_rng(3).random(len(prices)) < 0.43).ffill().dropna()
+    toml = WEEKDAYS.replace('["hs", "riskmetrics"]', '["gjr-t"]')
+    project = having(tmp_path, prices, toml)
+    with mock.patch("tasks.forecast.refits._thin_from", return_value=np.inf):
+        project.backfill("2021-06-01")
+    earlier = set(project.forecasts()["fit_id"])
+    project.backfill("2017-06-01", restate=True)
+    rows = project.forecasts()
+    assert rows["hit"].mean() < 0.02 and rows["var"].max() < -0.005
+    assert not earlier & set(rows["fit_id"])
