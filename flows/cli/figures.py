@@ -12,6 +12,8 @@ _HEADERS = ("", "For", "Level", "VaR", "ES", "Expectile", "Zone")
 _ZONE_STYLES = {"green": "green", "amber": "yellow", "red": "bold red"}
 _STATE_STYLES = {"stale": "yellow", "blocked": "red", "failed": "bold red"}
 _MOST_FINDINGS = 3
+# A late driver is named in the series' own message.
+_SAID_ELSEWHERE = {"ok", "late_driver"}
 _CAVEATS = {
     "carried": "the latest fit failed, and an earlier one stands in",
     "partial": "a member of the combination has no forecast",
@@ -129,7 +131,7 @@ def _remarks(subject: Record, latest: list[Record]) -> list[str]:
         remarks.append(f"LATE; its last price is of {subject['last_date']}, {subject['age_days']} days old")
     if own and "proxy" in _label_words(own[0]["label"]):
         remarks.append(own[0]["label"])
-    remarks += [_CAVEATS.get(s, f"no forecast ({s})") for s in {row["status"] for row in own} - {"ok"}]
+    remarks += [_CAVEATS.get(s, f"no forecast ({s})") for s in {row["status"] for row in own} - _SAID_ELSEWHERE]
     if any(row["outdated"] for row in own):
         remarks.append("the figures above are OUTDATED; `tailwatch run` replaces them")
     if subject["outdated_days"]:

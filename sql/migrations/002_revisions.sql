@@ -15,6 +15,20 @@ CREATE TABLE tw_ledger.announced_revisions (
 ALTER TABLE tw_ledger.quotes ADD COLUMN split DOUBLE;
 ALTER TABLE tw_ledger.quotes ADD COLUMN rescaled DOUBLE;
 
+-- Each day's high and low as published, with the close that they came with. They have versions of their own,
+-- so that a corrected high is no revision of the price.
+CREATE TABLE tw_ledger.ranges (
+    series VARCHAR NOT NULL,
+    basis VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    high DOUBLE,
+    low DOUBLE,
+    close DOUBLE NOT NULL,
+    source VARCHAR NOT NULL,
+    source_sha256 VARCHAR NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
 -- What the user said that a jump was: 'split' (with its `ratio`), 'unit' or 'move'.
 ALTER TABLE tw_ledger.decisions ADD COLUMN meaning VARCHAR;
 ALTER TABLE tw_ledger.decisions ADD COLUMN ratio DOUBLE;
@@ -23,6 +37,7 @@ ALTER TABLE tw_ledger.decisions ADD COLUMN ratio DOUBLE;
 -- the return was adjusted.
 ALTER TABLE tw_ledger.days ADD COLUMN span INTEGER;
 ALTER TABLE tw_ledger.days ADD COLUMN split DOUBLE;
+ALTER TABLE tw_ledger.days ADD COLUMN true_range DOUBLE;
 
 -- Whether the forecast was stored before its target day's market opened.
 ALTER TABLE tw_ledger.forecasts ADD COLUMN before_open BOOLEAN;

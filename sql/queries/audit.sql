@@ -85,7 +85,7 @@ WITH days AS (
     WHERE series = $series
 )
 SELECT d.series, d.date, d.price, d.log_return, d.excluded, d.quote_date, q.value AS quote, q.version,
-    q.version < q.versions AS revised_since, q.source, q.source_sha256
+    q.version < q.versions AS revised_since, q.source, q.source_sha256, d.span, d.split, d.true_range
 FROM days d
 JOIN quotes q ON q.basis = d.basis AND q.date = d.quote_date AND q.commit_id <= $commit_id
 WHERE d.date >= (SELECT coalesce(max(date), DATE '0001-01-01') FROM days WHERE date < $since)

@@ -7,6 +7,13 @@ WHERE q.series = $series AND q.basis = $basis AND c.run_id <= $run_id
 QUALIFY row_number() OVER (PARTITION BY q.date ORDER BY commit_id DESC) = 1
 ORDER BY q.date;
 
+-- name: ranges
+SELECT r.date, r.high, r.low, r.close
+FROM tw_ledger.ranges r JOIN tw_ledger.run_commits c USING (commit_id)
+WHERE r.series = $series AND r.basis = $basis AND c.run_id <= $run_id
+QUALIFY row_number() OVER (PARTITION BY r.date ORDER BY commit_id DESC) = 1
+ORDER BY r.date;
+
 -- name: decisions
 SELECT f.series, f.date, f."check", f.value, d.accepted, d.meaning, d.ratio
 FROM tw_ledger.decisions d

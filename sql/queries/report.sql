@@ -31,7 +31,7 @@ WITH origins AS (
 SELECT s.*, o.newest[1] AS origin_date, o.newest[2] AS previous_origin
 FROM tw_ledger.current_subjects s
 LEFT JOIN (SELECT series, max(origin_date, 2) AS newest FROM origins GROUP BY series) o USING (series)
-WHERE NOT s.withdrawn;
+WHERE NOT s.withdrawn AND s.lead_model IS NOT NULL;
 SET VARIABLE origins = (SELECT list(DISTINCT origin_date) FROM subjects);
 SET VARIABLE earliest = (SELECT min(coalesce(previous_origin, origin_date)) FROM subjects);
 
@@ -127,7 +127,7 @@ SELECT DISTINCT f.series, f.model, f.status
 FROM tw_ledger.versioned_forecasts f
 JOIN subjects s USING (series, origin_date)
 WHERE list_contains(getvariable('origins'), f.origin_date) AND f.superseded_by IS NULL
-    AND f.status NOT IN ('ok', 'withdrawn') AND f.model <> 'official'
+    AND f.status NOT IN ('ok', 'late_driver', 'withdrawn') AND f.model <> 'official'
     AND contains(s.models, '"' || f.model || '"')
 ORDER BY f.model;
 
@@ -288,8 +288,8 @@ JOIN (
 -- name: report_findings
 SELECT f.finding_id, f.series, f.date, f."check", f.severity, f.value, f.message, f.status, f.decided_by, f.reason
 FROM quality_findings f
-JOIN subjects s USING (series)
-WHERE f.status <> 'cleared' AND (
+JOIN tw_ledger.current_subjects s USING (series)
+WHERE NOT s.withdrawn AND f.status <> 'cleared' AND (
     getvariable('as_of') = (SELECT max(as_of) FROM tw_ledger.runs)
     OR f.date <= getvariable('as_of') AND f."check" <> 'stale'
 )

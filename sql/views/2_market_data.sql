@@ -5,7 +5,8 @@ LEFT JOIN tw_ledger.current_subjects s USING (series)
 WHERE d.price IS NOT NULL;
 
 CREATE OR REPLACE VIEW returns AS
-SELECT d.series, d.date, d.log_return, d.excluded, d.previous_date, s.label, coalesce(d.span, 1) AS span, d.split
+SELECT d.series, d.date, d.log_return, d.excluded, d.previous_date, s.label, coalesce(d.span, 1) AS span, d.split,
+    d.true_range
 FROM tw_ledger.current_days d
 LEFT JOIN tw_ledger.current_subjects s USING (series)
 WHERE d.log_return IS NOT NULL;
@@ -36,3 +37,10 @@ LEFT JOIN (
 ) d ON d.finding_id = f.finding_id
 LEFT JOIN tw_ledger.run_commits decided ON decided.commit_id = d.commit_id
 LEFT JOIN tw_ledger.current_subjects s ON s.series = f.series;
+
+CREATE OR REPLACE VIEW range_versions AS
+SELECT r.series, r.basis, r.date AS quote_date, r.high, r.low, r.close AS quote,
+    CAST(row_number() OVER (PARTITION BY r.series, r.basis, r.date ORDER BY r.commit_id) AS INTEGER) AS version,
+    r.source, r.source_sha256, c.committed_at AS stored_at, c.run_id
+FROM tw_ledger.ranges r
+JOIN tw_ledger.run_commits c USING (commit_id);

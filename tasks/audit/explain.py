@@ -7,6 +7,8 @@ from typing import Any
 
 import duckdb
 
+from riskcore.models.registry import uses_drivers
+from tasks.config.forecast import OFFICIAL
 from tasks.config import Config
 from tasks.config.document import not_among
 from tasks.errors import UsageError
@@ -52,7 +54,9 @@ def explain(
         [run] = records(db, "run_of_forecast", run_id=one["run_id"])
         fit = next(iter(records(db, "fit_by_id", fit_id=one["fit_id"])), None)
         positions = records(db, "book_by_id", book_id=one["book_id"])
-        held = [name for row in positions for name in (row["leg"], row["fx"]) if name] or [series]
+        recorded = json.loads(run.pop("configuration"))
+        drivers = recorded["series"].get(series, {}).get("drivers", []) if model == OFFICIAL or uses_drivers(model) else []
+        held = [name for row in positions for name in (row["leg"], row["fx"]) if name] or [series, *drivers]
         # The combination's weights reach back through many earlier fits, so all its prices are shown.
         span = {"since": fit["window_start"] if fit else date.min, "until": one["origin_date"]}
         at_commit = {"commit_id": one["commit_id"]}
@@ -70,7 +74,6 @@ def explain(
         kept = [row for row in rows if level is None or row["level"] in (level, None)]
         return [{k: v for k, v in row.items() if k not in ("book_id", "commit_id")} for row in kept]
 
-    recorded = json.loads(run.pop("configuration"))
     return Explanation(
         series=series,
         model=model,

@@ -45,6 +45,12 @@ class Config(Section):
         for name in (*self.series, *self.portfolios):
             if not name.strip() or not name.isprintable():
                 raise ValueError(f"{name!r} cannot be a name: it is blank or holds a control character")
+        for name, series in self.series.items():
+            for driver in series.drivers:
+                if driver not in self.series:
+                    raise ValueError(f"series.{name}.drivers: {not_among('series', driver, self.series)}")
+                if driver == name or series.drivers.count(driver) > 1:
+                    raise ValueError(f"series.{name}.drivers: name other series, each once; remove {driver!r}")
         for name, book in self.portfolios.items():
             if name in self.series:
                 raise ValueError(f"{name!r} names both a series and a portfolio; rename one")

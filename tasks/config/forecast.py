@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
 from riskcore.arrays import Levels, as_levels, rarest_level
-from riskcore.models.registry import DEFAULT_MODELS, MODELS, family_of
+from riskcore.models.registry import DEFAULT_MODELS, MODELS, family_of, official_priors
 from riskcore.portfolio.registry import JOINT_MODELS
 from tasks.config.section import Section
 
@@ -74,6 +74,11 @@ class Settings:
     @property
     def models(self) -> tuple[str, ...]:
         return (*self.members, OFFICIAL) if self.combined else self.members
+
+    @property
+    def official_members(self) -> tuple[str, ...]:
+        """The models that `official` is made of."""
+        return (self.pinned,) if self.pinned else tuple(official_priors(self.members))
 
     @property
     def lead(self) -> str:

@@ -23,6 +23,9 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     roll: Literal["month-end"] | None = None
     instrument: Literal["spot", "future"] | None = None
     splits: dict[date, PositiveFloat] = {}  # noqa: RUF012 (pydantic copies defaults)
+    range: bool = True
+    drivers: tuple[str, ...] = ()
+    forecast: bool = True
     kind: Literal["price", "yield"] = "price"
     maturity: PositiveFloat | None = None
     proxy: str | None = None
@@ -36,6 +39,10 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
         """What the stored quotes mean. Quotes on another basis are kept for audit, but never mixed in."""
         marks = ("proxy" if self.proxy else None, "simulated" if self.simulated else None)
         return " ".join(filter(None, (self.kind, self.dated, *marks, self.edition)))
+
+    @property
+    def uses_range(self) -> bool:
+        return self.range and self.kind == "price"
 
     @property
     def is_future(self) -> bool:

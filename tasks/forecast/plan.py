@@ -16,6 +16,7 @@ from tasks.store.ledger import Ledger
 
 # About a second of work: long beside a task's overhead, short beside what a killed backfill may lose.
 FITS_PER_BATCH = 130
+_INFORMATION = ("ranges", "drivers", "driver_ranges")
 _TOO_SHORT = Fitted(TooFewObservations.status, Estimate({}))
 
 
@@ -99,6 +100,7 @@ def _units(schedule: Schedule, model: str, days: Ints, fits: Mapping[str, Fitted
             ends=refits.ends[own],
             expanding=subject.settings.window is None,
             levels=subject.settings.levels,
+            **({name: getattr(past, name) for name in _INFORMATION} if schedule.is_informed(model) else {}),
         )
         known = {block: fits[fit_id] for block, fit_id in enumerate(ids[own]) if fit_id in fits}
         # A book that takes on a leg with too short a history has no forecast until that has grown.

@@ -33,6 +33,13 @@ class Revision:
 
 # Each method's revisions after its first, oldest first. Add to the end, and never remove one.
 HISTORY: dict[str, tuple[Revision, ...]] = {
+    OFFICIAL: (
+        Revision(
+            "One outlier can no longer put the weight on a narrow member, a member gains nothing by lacking a "
+            "forecast, and the expectile has the weights of VaR and ES. The default members now include pooled.",
+            corrects=True,
+        ),
+    ),
     RETURNS: (
         Revision(
             "Moves across missing days are now modelled and scored, and splits are taken out. On a thin "
@@ -59,10 +66,9 @@ def method_of(model: str, *, in_portfolio: bool) -> str:
 
 def methods_behind(model: str, settings: Settings, *, in_portfolio: bool) -> list[str]:
     """Those on which a model's figures rest, besides the rules for returns."""
-    if model != OFFICIAL:
-        models: tuple[str, ...] = (model,)
-    else:
-        models = (settings.pinned,) if settings.pinned else (OFFICIAL, *settings.members)
+    models = settings.official_members if model == OFFICIAL else (model,)
+    if model == OFFICIAL and not settings.pinned:
+        models = (OFFICIAL, *models)
     return list(dict.fromkeys(method_of(each, in_portfolio=in_portfolio) for each in models))
 
 

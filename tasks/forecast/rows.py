@@ -20,6 +20,9 @@ from tasks.forecast.units import Figures
 from tasks.market.subjects import Dates, Subject
 from tasks.store.ledger import Rows
 
+# The status of a forecast that was made without a driver's latest price.
+LATE_DRIVER = "late_driver"
+
 
 def fit_rows(schedule: Schedule, model: str, fits: Mapping[int, Fitted]) -> tuple[Rows, Rows]:
     """For `fits` and `fit_values`."""
@@ -60,6 +63,9 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
     level, row = np.nonzero(cells[figures.days].T)
     day = figures.days[row]
     own, carried = schedule.inputs(figures.model)
+    behind = subject.settings.official_members if figures.model == OFFICIAL else (figures.model,)
+    late = np.any([schedule.lacks_a_driver(model)[figures.days] for model in behind], axis=0)
+    status = np.where(late & (figures.status == "ok"), LATE_DRIVER, figures.status)
     fitted_as = subject.settings.pinned if figures.model == OFFICIAL else figures.model
     return {
         **_keys(subject, day, level),
@@ -69,7 +75,7 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
         "var": figures.risk[0, row, level],
         "es": figures.risk[1, row, level],
         "expectile": figures.risk[2, row, level],
-        "status": _texts(figures.status.tolist(), row),
+        "status": _texts(status.tolist(), row),
         "kind": _texts(
             ["backfill", "live"], _is_before(subject, subject.next_dates[day], "closes").astype(np.int64)
         ),
@@ -78,7 +84,7 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
         "fit_id": _texts(schedule.fit_ids(fitted_as), figures.blocks[row]) if fitted_as else None,
         "book_id": None if schedule.book_ids is None else schedule.book_ids[day],
         "revisions": as_text([*schedule.methods(figures.model), RETURNS]),
-        "inputs": np.where((figures.status == "ok")[row], own[day], carried[day]),
+        "inputs": np.where((status == "ok")[row], own[day], carried[day]),
     }
 
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Ints
+from riskcore.arrays import Bools, Ints
 from riskcore.combination import MEMORY
+from riskcore.models.registry import uses_drivers, uses_ranges
 from riskcore.portfolio.registry import JOINT_MODELS
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import TailwatchError
@@ -37,6 +38,15 @@ class Schedule:
 
     def follows_positions(self, model: str) -> bool:
         return self.subject.book is not None and model not in JOINT_MODELS
+
+    def is_informed(self, model: str) -> bool:
+        """Whether the model is given more than returns."""
+        return self.subject.book is None and (uses_ranges(model) or uses_drivers(model))
+
+    def lacks_a_driver(self, model: str) -> Bools:
+        """By day, whether the model would use a driver that is late."""
+        late = self.subject.late_drivers if uses_drivers(model) else None
+        return np.zeros(len(self.subject.dates), dtype=bool) if late is None else np.asarray(late.any(axis=1))
 
     def refits(self, model: str) -> Refits:
         return self.on_positions if self.follows_positions(model) else self.on_legs
@@ -69,6 +79,8 @@ class Schedule:
         prints = mix(self._model_prints(model)[refits.days], dates, windows, manual)
         if self.follows_positions(model):
             prints = mix(prints, self._weight_prints[refits.days])
+        if self.is_informed(model):
+            prints = mix(prints, of_ranges(self._information_prints, refits.starts, refits.ends))
         prints = np.where(refits.thin[refits.days], mix(prints, _THIN), prints)
         # A fit of an earlier revision must not be reused. The first revision keeps its released names.
         if revised_since(None, self.methods(model)):
@@ -81,6 +93,8 @@ class Schedule:
             own = carried = self._official_prints
         else:
             days, earlier = self._day_prints[self.follows_positions(model)]
+            if self.is_informed(model):
+                days, earlier = self._informed_day_prints
             own = mix(self._model_prints(model), days)
             carried = mix(own, earlier)
         return own.view(np.int64), carried.view(np.int64)
@@ -141,10 +155,24 @@ class Schedule:
         return found
 
     @cached_property
+    def _information_prints(self) -> Prints:
+        """Those of the ranges and drivers beside each return. NaN has many bit patterns, and infinity one."""
+        [past] = self.subject.pasts
+        given = (each for each in (past.ranges, past.drivers, past.driver_ranges) if each is not None)
+        return mix(past.dates, *(np.where(np.isnan(each), np.inf, each) for each in given))
+
+    @cached_property
+    def _informed_day_prints(self) -> tuple[Prints, Prints]:
+        refits, late = self.on_legs, self.subject.late_drivers
+        starts = np.minimum(refits.starts[np.maximum(refits.blocks, 0)], refits.positions)
+        information = of_ranges(self._information_prints, starts, refits.positions)
+        prints = mix(self._day_prints[False][0], information, *([] if late is None else [late.astype(np.int64)]))
+        return prints, of_ranges(prints, refits.oldest_day, np.arange(len(prints)))
+
+    @cached_property
     def _official_prints(self) -> Prints:
         settings, days = self.subject.settings, np.arange(len(self.subject.dates))
-        members = [settings.pinned] if settings.pinned else settings.members
-        each_day = mix(*(self.inputs(member)[1] for member in members))
+        each_day = mix(*(self.inputs(member)[1] for member in settings.official_members))
         return mix(of_names(OFFICIAL, settings.pinned), of_ranges(each_day, days - self.memory, days + 1))
 
 

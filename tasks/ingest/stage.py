@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pandas as pd
 
 from tasks.ingest.loading import Attempt, attempt_at
-from tasks.ingest.merging import merged, new_versions
+from tasks.ingest.merging import merged, new_ranges, new_versions
 from tasks.run.problems import Problems
 from tasks.store.runs import Run
 
@@ -28,7 +28,7 @@ def store_quotes(run: Run, loads: Mapping[str, Attempt], problems: Problems) -> 
     Each of `loads` gives what was loaded, or raises what went wrong. Returns, for every series, its quotes
     dated after today: never stored, but to be reported.
     """
-    future, changed = {name: pd.DataFrame() for name in loads}, []
+    future, changed, ranges = {name: pd.DataFrame() for name in loads}, [], []
     for name, result in loads.items():
         series = run.config.series[name]
         with problems.of(name):
@@ -44,5 +44,8 @@ def store_quotes(run: Run, loads: Mapping[str, Attempt], problems: Problems) -> 
                     series=name, basis=series.basis
                 )
             )
-    run.ledger.commit(quotes=changed)
+            if series.uses_range:
+                bars = new_ranges(run.inputs.ranges_of(name), batches)
+                ranges.append(bars[bars["date"].isin(due["date"])].assign(series=name, basis=series.basis))
+    run.ledger.commit(quotes=changed, ranges=ranges)
     return future

@@ -1,6 +1,7 @@
 """A subject is whatever gets forecast, a series or a portfolio, laid out by trading day."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from riskcore.arrays import Bools, Floats, Ints
 from tasks.config import Config
 from tasks.config.forecast import Settings
 from tasks.market.calendars import calendar_of
+from tasks.market.drivers import drivers_on
 from tasks.market.hours import Hours, hours_of
 
 Dates = np.ndarray  # of datetime64[D]
@@ -23,12 +25,16 @@ class Past:
     """The returns that models are given, each on the scale of one day, and their dates.
 
     A portfolio has one for each set of legs that it has held. Its `returns` then have a column for each
-    leg of the set, and `columns` are those legs' places in the `Book`.
+    leg of the set, and `columns` are those legs' places in the `Book`. A series has `ranges`, `drivers` and
+    `driver_ranges` beside its returns, as `riskcore`'s `Inputs` describe them.
     """
 
     dates: Dates
     returns: Floats
     columns: tuple[int, ...] = ()
+    ranges: Floats | None = None
+    drivers: Floats | None = None
+    driver_ranges: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Subject:
     `returns` is the return that arrived that day in full, NaN if none or excluded; for a portfolio, its P&L
     over its gross exposure. `excluded` is the reason, `next_dates` the next trading day as expected that day,
     and `ordinals` that day's number in the calendar. Day i is forecast from `pasts[past_of[i]]`. Days before
-    `first_day` are history only.
+    `first_day` are history only. `late_drivers` is (days, drivers), for a series that has any.
     """
 
     name: str
@@ -84,6 +90,7 @@ class Subject:
     past_of: Ints
     book: Book | None = None
     first_day: int = 0
+    late_drivers: Bools | None = None
 
     @cached_property
     def positions(self) -> Ints:
@@ -116,14 +123,19 @@ class Subject:
         return list(dict.fromkeys(names))
 
 
-def series_subject(config: Config, name: str, days: pd.DataFrame) -> Subject:
-    """From the frame of `daily_returns`."""
-    series = config.series[name]
+def series_subject(config: Config, name: str, frames: Mapping[str, pd.DataFrame]) -> Subject:
+    """From the frames of `daily_returns` of the series and its drivers."""
+    series, days = config.series[name], frames[name]
     calendar = calendar_of(series)
     dates, next_dates = (days[column].to_numpy("datetime64[D]") for column in ("date", "next_date"))
     returns = days["log_return"].where(days["excluded"].isna()).to_numpy(np.float64)
     # Variance grows with time, so a move over several days is one day's move times the root of their number.
-    daily, real = returns / np.sqrt(days["span"].to_numpy()), ~np.isnan(returns)
+    real = ~np.isnan(returns)
+    root = np.sqrt(days["span"].to_numpy()[real])
+    past = Past(dates[real], returns[real] / root, ranges=days["true_range"].to_numpy()[real] / root)
+    drivers = drivers_on(dates, [frames.get(each) for each in series.drivers]) if series.drivers else None
+    if drivers:
+        past = replace(past, drivers=drivers.moves[real], driver_ranges=drivers.ranges[real])
     return Subject(
         name=name,
         settings=config.settings[name],
@@ -134,6 +146,7 @@ def series_subject(config: Config, name: str, days: pd.DataFrame) -> Subject:
         returns=returns,
         excluded=days["excluded"].to_numpy(object, na_value=None),
         hours=(hours_of(config, name),),
-        pasts=(Past(dates[real], daily[real]),),
+        pasts=(past,),
         past_of=np.zeros(len(days), dtype=np.int64),
+        late_drivers=drivers.late if drivers else None,
     )

@@ -96,6 +96,7 @@ def _described(run: Run) -> pd.DataFrame:
     for position, (name, settings) in enumerate(config.settings.items()):
         book = config.portfolios.get(name)
         label = portfolio_label(config, run.inputs.series_held(name)) if book else config.series[name].label
+        forecast = bool(book) or config.series[name].forecast
         rows.append(
             {
                 "series": name,
@@ -103,8 +104,8 @@ def _described(run: Run) -> pd.DataFrame:
                 "position": position,
                 "label": label,
                 "currency": book.currency if book else None,
-                "lead_model": settings.lead,
-                "models": json.dumps(settings.models),
+                "lead_model": settings.lead if forecast else None,
+                "models": json.dumps(settings.models if forecast else ()),
             }
         )
     return pd.DataFrame(rows)

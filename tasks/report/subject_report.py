@@ -136,6 +136,7 @@ class SubjectReport:
             "lapsed": self.lapsed and self.state == "ok",
             "carried": self.carried,
             "partial": any(each["status"] == "partial" for each in forecasts),
+            "late_driver": any(each["status"] == "late_driver" for each in forecasts),
             "restated": any(each["version"] > 1 for each in forecasts),
             "outdated": any(each["outdated"] for each in forecasts),
         }

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from riskcore.ranges import true_ranges
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import DAY, as_days
 from tasks.market.subjects import CHANGE_OF_UNIT, ROLL
@@ -16,16 +17,20 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
 
     Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `previous_date` and `log_return`
     (missing in the first row), `excluded` (why the return is not modelled or scored, or None), `span`
-    (the trading days that it covers), `split` (the ratio that it is adjusted for, or NaN) and `next_date`.
+    (the trading days that it covers), `split` (the ratio that it is adjusted for, or NaN), `true_range`
+    (NaN without a usable high and low) and `next_date`.
     """
     usable = checked[checked["held"].isna()]
     days, quotes, rebased = as_days(usable["date"]), usable["quote"].to_numpy(), usable["rebased"].to_numpy()
     splits = usable["split"].to_numpy()
     previous_days = np.append(np.datetime64("NaT", "D"), days)[:-1]
-    returns = np.full(len(days), np.nan)
+    returns, ranges = np.full((2, len(days)), np.nan)
     if config.maturity is None:
         returns[1:] = np.log(splits[1:] * quotes[1:] / quotes[:-1])
         prices = quotes * config.scale
+        if config.uses_range and len(days):
+            shares = np.cumprod(splits)
+            ranges[1:] = true_ranges(*(usable[name].to_numpy() * shares for name in ("high", "low", "quote")))
     else:
         returns[1:] = _bond_returns(days, quotes * config.scale, config.maturity)
         prices = INDEX_BASE * np.exp(np.cumsum(np.where(rebased, 0.0, np.nan_to_num(returns))))
@@ -44,6 +49,7 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
             "excluded": pd.Series(excluded, dtype=object),
             "span": usable["span"].to_numpy(),
             "split": np.where(splits == 1.0, np.nan, splits),
+            "true_range": np.where(pd.isna(excluded), ranges, np.nan),
             "next_date": as_days(usable["next_date"]),
         }
     )

@@ -13,7 +13,7 @@ from tasks.run.problems import Problems
 from tasks.store.runs import Run
 from tasks.store.versions import changes
 
-_STORED = ["date", "quote_date", "price", "previous_date", "log_return", "excluded", "split"]
+_STORED = ["date", "quote_date", "price", "previous_date", "log_return", "excluded", "split", "true_range"]
 
 
 def derive_returns(
@@ -47,11 +47,12 @@ def compute_returns(
 def series_subjects(
     config: Config, names: Sequence[str], returns: Mapping[str, pd.DataFrame], problems: Problems
 ) -> dict[str, Subject]:
-    """The series among `names`, laid out for forecasting."""
+    """The series among `names` that are forecast, laid out for that."""
     subjects = {}
     for name in (name for name in names if name in config.series):
         with problems.of(name):
             if name not in returns or returns[name].empty:
                 raise TailwatchError("none of its prices is usable; see `tailwatch quality list`")
-            subjects[name] = series_subject(config, name, returns[name])
+            if config.series[name].forecast:
+                subjects[name] = series_subject(config, name, returns)
     return subjects

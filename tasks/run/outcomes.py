@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskcore.models.registry import POOLED, uses_drivers
 from tasks.market.subjects import Dates, Subject
 from tasks.run.problems import Problems
 from tasks.run.scope import Scope
@@ -38,6 +39,7 @@ def judge_outcomes(
             *(_without_figures(run, scope, subjects[name], covered[name]) if name in covered else []),
             *_from_findings(run, own, covered.get(name)),
             *(_from_legs(run, subjects[name], states) if name in subjects and name in portfolios else []),
+            *(_from_drivers(run, subjects[name]) if name in subjects else []),
             *(("ok", note) for note in problems.notes[name]),
         ]
     outcomes = [
@@ -97,6 +99,20 @@ def _from_findings(run: Run, findings: list[dict[str, Any]], covered: Dates | No
         text = f"the price of {first['date']} is held{more}: {first['message'].rstrip('.')}"
         states.insert(0, ("blocked", f"{text}. See `tailwatch quality list`"))
     return states
+
+
+def _from_drivers(run: Run, subject: Subject) -> list[tuple[str, str]]:
+    """A driver never stops a forecast, but the user must know when it did not help."""
+    if subject.late_drivers is None:
+        return []
+    if not any(map(uses_drivers, subject.settings.models)):
+        return [("ok", f"none of its models uses its drivers; add {POOLED} to models")]
+    day, drivers = _day_of(subject, run.as_of), run.config.series[subject.name].drivers
+    return [
+        ("ok", f"its driver {driver} has no price for {subject.dates[day]}, so the forecast was made without it")
+        for driver, late in zip(drivers, subject.late_drivers[day], strict=True)
+        if late
+    ]
 
 
 def _from_legs(

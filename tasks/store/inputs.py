@@ -32,6 +32,8 @@ class Inputs:
                 )
                 for row in own
             )
+            if len(frame) and self.config.series[name].uses_range:
+                frame = _with_ranges(frame, self.ranges_of(name))
             if len(frame):
                 found[name] = Quotes(self.config.series[name], frame, taken)
         return found
@@ -41,6 +43,10 @@ class Inputs:
         return self.ledger.frame(
             "quotes", series=name, basis=self.config.series[name].basis, run_id=self.run_id
         )
+
+    def ranges_of(self, name: str) -> pd.DataFrame:
+        """Columns `date`, `high`, `low` and `close`."""
+        return self.ledger.frame("ranges", series=name, basis=self.config.series[name].basis, run_id=self.run_id)
 
     def positions(self, portfolio: str) -> pd.DataFrame:
         """Columns `date`, `leg` and `units`."""
@@ -70,9 +76,19 @@ class Inputs:
         return [*legs, *(book.fx[leg] for leg in legs if leg in book.fx)]
 
     def series_behind(self, names: Sequence[str]) -> list[str]:
-        """The named series, and those that the named portfolios need."""
+        """The named series, their drivers, and those that the named portfolios need."""
         needed = set(names)
         for name in names:
+            if name in self.config.series:
+                needed |= set(self.config.series[name].drivers)
             if name in self.config.portfolios:
                 needed |= {*self.legs(name), *self.config.portfolios[name].fx.values()}
         return [name for name in self.config.series if name in needed]
+
+
+def _with_ranges(quotes: pd.DataFrame, ranges: pd.DataFrame) -> pd.DataFrame:
+    """Where a close has been rescaled since its range was stored, the range goes with it."""
+    own = ranges.set_index("date").reindex(quotes["date"])
+    with np.errstate(all="ignore"):
+        scale = quotes["value"].to_numpy() / own["close"].to_numpy()
+    return quotes.assign(high=own["high"].to_numpy() * scale, low=own["low"].to_numpy() * scale)

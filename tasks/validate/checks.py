@@ -16,13 +16,17 @@ Rule = tuple[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class Check:
-    """A row that breaks any of the `rules` is a finding. No rule applies to a row whose column is NaN."""
+    """A row that breaks any of the `rules` is a finding, or only the first such row if `once`.
+
+    No rule applies to a row whose column is NaN.
+    """
 
     name: str
     expects: str
     rules: tuple[Rule, ...]
     word: Callable[[wording.Failure], wording.Wording]
     names_quote: bool = True
+    once: bool = False
 
     @property
     def expectations(self) -> list[Expectation]:
@@ -55,6 +59,12 @@ _POSSIBLE = tuple(
     )
     for kind, (low, high) in POSSIBLE.items()
 )
+_ENCLOSING = (
+    *_at_most("least_high", "high"),
+    *_at_most("high", "most_high"),
+    *_at_most("least_low", "low"),
+    *_at_most("low", "most_low"),
+)
 
 # These need nothing but the quotes as published and the calendar.
 QUOTE_CHECKS = (
@@ -72,6 +82,7 @@ QUOTE_CHECKS = (
         wording.price_ratios,
         names_quote=False,
     ),
+    Check(records.BAD_RANGE, "The high and low enclose the close, and are near it", _ENCLOSING, wording.bad_range, names_quote=False),
     Check(records.CLOSED_DAY, "No price falls on a closed day", _always("open", True), wording.closed_day),
     Check(
         records.FUTURE_DATE, "No price is dated after today", _at_most("date", "today"), wording.future_date
@@ -110,6 +121,7 @@ MOVE_CHECKS = (
         wording.possible_split,
     ),
     Check(records.SPLIT, "No split is declared", _never("split"), wording.split),
+    Check(records.MISDATED_RANGE, "Ranges belong to their own day", _at_most("misdating", "misdating_limit"), wording.misdated_range, names_quote=False, once=True),
     Check(records.SPIKE, "No spike is undone the next day", _at_most("spike", "spike_limit"), wording.spike),
     Check(
         records.GAP,

@@ -17,7 +17,7 @@ from tasks.validate.checks import MOVE_CHECKS, QUOTE_CHECKS
 from tasks.validate.decided import Decided, decisions_by_day
 from tasks.validate.expectations import Expectation, Unmet, own_expectations
 from tasks.validate.holds import Holds, hold, jump_check
-from tasks.validate.measures import measure_moves, usable_prices
+from tasks.validate.measures import measure_moves, measure_ranges, usable_prices
 from tasks.validate.quote_columns import quote_columns
 from tasks.validate.records import Checked, Finding
 from tasks.validate.trading_days import place
@@ -74,6 +74,7 @@ class Examination:
                 | self._unless_accepted(records.DUPLICATE, self._failed(round_, records.DUPLICATE))
                 | dict.fromkeys(self._failed(round_, records.IMPOSSIBLE), records.IMPOSSIBLE)
             )
+            self._traded.loc[self._failed(round_, records.BAD_RANGE), ["high", "low"]] = np.nan
             return
         failed = np.zeros(len(self._traded), dtype=bool)
         failed[self._failed(round_, jump_check(self._config))] = True
@@ -85,7 +86,9 @@ class Examination:
 
     def checked(self) -> Checked:
         findings = sorted((*self._built_in_findings(), *self._own_findings()), key=lambda each: each.date)
-        return Checked(tuple(findings), usable_prices(self._config, self._traded, self._holds))
+        prices = usable_prices(self._config, self._traded, self._holds)
+        prices.loc[self._failed("moves", records.MISDATED_RANGE), ["high", "low"]] = np.nan
+        return Checked(tuple(findings), prices)
 
     def _of_quotes(self) -> Questions:
         rows = quote_columns(self._config, self._placed, self._traded, self._last_day, self._today)
@@ -107,7 +110,11 @@ class Examination:
         self._holds = replace(holds, held=held)
         first_quoted = self._placed["date"].to_numpy("datetime64[D]")[:1]
         rows = measure_moves(self._config, self._traded, self._holds, first_quoted, self._last_day)
-        return Questions(rows, own, returns)
+        if self._traded["high"].notna().any():
+            days = daily_returns(self._config, usable_prices(self._config, self._traded, self._holds))
+        else:
+            days = pd.DataFrame({"true_range": []})
+        return Questions(rows.assign(**measure_ranges(days, self._traded)), own, returns)
 
     def _failed(self, round_: str, check: str) -> list[int]:
         return list(self._unmet[round_].get(check, Unmet()).rows)
@@ -126,7 +133,7 @@ class Examination:
     def _built_in_findings(self) -> Iterator[Finding]:
         for round_, checks in (("quotes", QUOTE_CHECKS), ("moves", MOVE_CHECKS)):
             for check in checks:
-                failed = self._failed(round_, check.name)
+                failed = self._failed(round_, check.name)[: 1 if check.once else None]
                 for row in self.asked[round_].rows.take(failed).itertuples() if failed else ():
                     severity, message = check.word(Failure(row, self._config, self._as_of))
                     value = row.quote if check.names_quote and math.isfinite(row.quote) else None

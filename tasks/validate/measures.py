@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from riskcore.ranges import MISDATED, misdating
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import HOLIDAY_DAYS, as_days
 from tasks.returns.splits import LEAST_SUSPECT_RATIO, nearest_ratio
@@ -26,7 +27,7 @@ def usable_prices(config: SeriesConfig, traded: pd.DataFrame, holds: Holds) -> p
     """The frame `Checked.prices`."""
     days, usable = as_days(traded["date"]), np.flatnonzero(~holds.held.astype(bool))
     span = _gaps(config, days, traded["week"].to_numpy(), usable)["span"]
-    return traded[["date", "quote_date", "quote", "next_date"]].assign(
+    return traded[["date", "quote_date", "quote", "high", "low", "next_date"]].assign(
         held=pd.Series(holds.held, dtype=object), span=span, rebased=holds.rebased, split=np.exp(holds.split)
     )
 
@@ -150,6 +151,20 @@ def _splits(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: n
         "likely_ratio": ratio,
         "split": np.where((known != 0) & ~holds.held.astype(bool), np.exp(known), np.nan),
         "adjusted": (holds.split != 0).astype(float),
+    }
+
+
+def measure_ranges(days: pd.DataFrame, traded: pd.DataFrame) -> Columns:
+    """For the rows of `measure_moves`, from the frame of `daily_returns`: do the ranges belong to their day?"""
+    statistic = np.full(len(traded) + 1, np.nan)
+    if days["true_range"].notna().any():
+        returns = days["log_return"].where(days["excluded"].isna()).to_numpy()
+        statistic[np.searchsorted(traded["date"], days["date"])] = misdating(returns, days["true_range"].to_numpy())
+    latest = statistic[~np.isnan(statistic)][-1:]
+    return {
+        "misdating": statistic,
+        "misdating_limit": np.full(len(statistic), MISDATED),
+        "still_misdated": np.full(len(statistic), float((latest > MISDATED).any())),
     }
 
 

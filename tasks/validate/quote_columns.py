@@ -12,6 +12,8 @@ from tasks.validate.trading_days import days_between
 
 # After this many days with no repeat, a single one is worth noting.
 QUIET_DAYS = 250
+# The share by which a close may lie outside its range, for being rounded otherwise.
+RANGE_ROUNDING = 1e-4
 
 Columns = dict[str, np.ndarray]
 
@@ -32,6 +34,7 @@ def quote_columns(
         **{kind: scaled if kind == config.kind else nothing for kind in ("price", "yield")},
         **_revisions(config, values, traded["previous"].to_numpy()),
         **_repeats(config, values),
+        **_ranges(config, values, traded["high"].to_numpy(), traded["low"].to_numpy()),
         "like_ratios": _like_ratios(config, values),
     }
     rows = stacked(of_prices, _strays(config, placed, last_day, as_days(today)))
@@ -90,6 +93,19 @@ def _revisions(config: SeriesConfig, values: np.ndarray, replaced: np.ndarray) -
     with np.errstate(all="ignore"):
         share = np.where(np.isinf(replaced), np.inf, np.abs(values / replaced - 1))
     return {"revision": share, "revision_limit": np.full(len(share), config.quality.revision_tolerance)}
+
+
+def _ranges(config: SeriesConfig, values: np.ndarray, highs: np.ndarray, lows: np.ndarray) -> Columns:
+    """A high is believable up to a large move above both this close and the last, and a low likewise."""
+    before, factor = np.append(values[:1], values[:-1]), config.quality.large_move_factor
+    return {
+        "high": highs,
+        "low": lows,
+        "least_high": values * (1 - RANGE_ROUNDING),
+        "most_low": values * (1 + RANGE_ROUNDING),
+        "most_high": np.fmax(values, before) * factor,
+        "least_low": np.fmin(values, before) / factor,
+    }
 
 
 def _like_ratios(config: SeriesConfig, values: np.ndarray) -> np.ndarray:

@@ -25,6 +25,8 @@ POSSIBLE_SPLIT = "possible_split"
 SPLIT = "split"
 RESCALED = "rescaled_history"
 PRICE_RATIOS = "price_ratios"
+BAD_RANGE = "bad_range"
+MISDATED_RANGE = "misdated_range"
 
 # A finding of one of these can be settled as a split, a change of unit or a real move.
 JUMP_CHECKS = (UNIT_CHANGE, LARGE_MOVE, POSSIBLE_SPLIT)
@@ -62,8 +64,8 @@ class Checked:
 
     `prices` has `date`, `quote_date` (the publisher's), `quote`, `held` (the check that holds it out, or
     None), `span` (the trading days since the last usable price), `rebased` (its unit is not that price's),
-    `split` (new shares for each one at that price) and `next_date` (the next trading day, as expected that
-    day). No row depends on a later day's quote.
+    `split` (new shares for each one at that price), `high` and `low` (NaN where they are not used) and
+    `next_date` (the next trading day, as expected that day). No row depends on a later day's quote.
     """
 
     findings: tuple[Finding, ...]

@@ -27,14 +27,14 @@ _WEEKS = {EVERY_DAY: Calendar(week="1111111"), FROM_SUNDAY: Calendar(week=SUNDAY
 def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows by rising `date`, less those that only repeat a price over a weekend or holiday.
 
-    Columns: `date`, `quote_date`, `quote`, `rival`, `previous`, `rescaled`; `open` (False for a row on a
-    closed day, which is no price); `filled` (the publisher repeats prices at weekends); `week` (the days of
-    the week on which the series trades); `next_date`.
+    Columns: `date`, `quote_date`, `quote`, `rival`, `previous`, `rescaled`, `high`, `low`; `open` (False
+    for a row on a closed day, which is no price); `filled` (the publisher repeats prices at weekends); `week`
+    (the days of the week on which the series trades); `next_date`.
     """
     frame = frame[frame["date"].notna()].drop_duplicates("date", keep="last").sort_values("date")
     quote_dates, quotes = as_days(frame["date"]), frame["value"].to_numpy(np.float64, na_value=np.nan)
-    beside = frame.reindex(columns=["rival", "previous", "rescaled"]).to_numpy(np.float64, na_value=np.nan)
-    rivals, replaced, rescaled = beside.T
+    beside = frame.reindex(columns=["rival", "previous", "rescaled", "high", "low"]).to_numpy(np.float64, na_value=np.nan)
+    rivals, replaced, rescaled, highs, lows = beside.T
     in_force = config.dated == "in-force"
     days = quote_dates - DAY if in_force else quote_dates.copy()
 
@@ -75,6 +75,8 @@ def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
         "open": is_open,
         "filled": filled,
         "rescaled": rescaled,
+        "high": highs,
+        "low": lows,
         "week": week,
         "next_date": _by_week(config, week, lambda each: each.next_day(days)),
     }

@@ -131,6 +131,21 @@ def rescaled(failure: Failure) -> Wording:
     )
 
 
+def bad_range(failure: Failure) -> Wording:
+    row = failure.row
+    return failure.severity(), (
+        f"a high of {row.high:.10g} and a low of {row.low:.10g} do not go with the close of {row.quote:.10g}, "
+        "so the close alone is used that day"
+    )
+
+
+def misdated_range(failure: Failure) -> Wording:
+    return "warning" if failure.row.still_misdated else "info", (
+        "from this day on, the highs and lows fit a neighbouring day's return better than they should, as "
+        "Yahoo's currency bars do. While that lasts they are not used. Set range = false to ignore them for good"
+    )
+
+
 def price_ratios(failure: Failure) -> Wording:
     return "warning", (
         "the values look like ratios of one day's price to the last, not like prices, so the figures are "

@@ -1,4 +1,4 @@
-"""Each day's high and low, in the unit of the price. One that cannot be trusted is NaN, never an error."""
+"""Each day's high and low, in the unit of the price. One that cannot be read is NaN, never an error."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _ABSURD = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """`low <= price <= high` wherever they are not NaN."""
+    """As the file gives them, so on a few days they may contradict the price."""
 
     high: Floats
     low: Floats
@@ -60,11 +60,10 @@ def read_ranges(
     wrong = _contradicts(high, low, values)
     if 2 * wrong.sum() > (np.isfinite(high) | np.isfinite(low)).sum():
         return none(f"{pair[0].name} and {pair[1].name} do not enclose the price on most days")
-    high, low = (
-        np.where(wrong, np.nan, each) for each in (np.maximum(high, values), np.minimum(low, values))
-    )
+    # The quality checks report a pair that contradicts the price. Any other is rid of its rounding here.
+    high, low = np.where(wrong, high, np.maximum(high, values)), np.where(wrong, low, np.minimum(low, values))
     decisions = {"high column": pair[0].name + scaled, "low column": pair[1].name + scaled}
-    if lacking := int((np.isnan(high) | np.isnan(low)).sum()):
+    if lacking := int((np.isnan(high) | np.isnan(low) | wrong).sum()):
         decisions["rows without a usable high and low"] = str(lacking)
     return Ranges(high, low, decisions)
 

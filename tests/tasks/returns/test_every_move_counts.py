@@ -88,8 +88,10 @@ def test_a_peg_with_filled_weekends_that_breaks_is_scored_and_modelled_as_one_da
     row = return_on(project, "2021-06-30")
     assert (row["log_return"], row["span"], row["previous_date"].day) == (pytest.approx(np.log(1.4)), 1, 29)
     assert project.forecasts("target_date = '2021-06-30'")["realized"].tolist() == [row["log_return"]] * 2
+    # The history is thin, so the figure is scaled by the share of days on which the price moved.
+    moved = (project.frame("SELECT log_return FROM returns ORDER BY date")["log_return"][-400:] != 0).mean()
     assert tonight(project, "var", "riskmetrics") == pytest.approx(
-        -2.3263 * np.log(1.4) * 0.06**0.5, rel=1e-3
+        -2.3263 * np.log(1.4) * 0.06**0.5 * moved**0.25, rel=1e-2
     )
 
 

@@ -110,10 +110,10 @@ def test_an_adjusted_close_has_adjusted_ranges_and_no_splits(read, header, templ
         ("104.5,", 104.5, nan),
         ('"104,5",100.25', nan, 100.25),
         ("inf,100.25", nan, 100.25),
-        ("100.25,104.5", nan, nan),
-        ("0,0", nan, nan),
-        ("104.5,0", nan, nan),
-        ("1045,100.25", nan, nan),
+        ("100.25,104.5", 100.25, 104.5),
+        ("0,0", 0, 0),
+        ("104.5,0", 104.5, 0),
+        ("1045,100.25", 1045, 100.25),
     ],
 )
 def test_a_bad_high_or_low_spoils_only_its_own_day(read, cells, high, low):
