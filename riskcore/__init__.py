@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from riskcore.backtests.frames import diebold_mariano as diebold_mariano
     from riskcore.backtests.frames import model_confidence_set as model_confidence_set
     from riskcore.backtests.frames import multilevel_pearson as multilevel_pearson
+    from riskcore.combination import combine as combine
     from riskcore.confidence import confidence_intervals as confidence_intervals
     from riskcore.descriptive import describe as describe
     from riskcore.distributions.expectile_map import implied_alpha as implied_alpha
@@ -26,11 +27,14 @@ if TYPE_CHECKING:
     from riskcore.horizon import horizon_forecast as horizon_forecast
     from riskcore.models.registry import DEFAULT_MODELS as DEFAULT_MODELS
     from riskcore.models.registry import MODELS as MODELS
+    from riskcore.models.registry import OFFICIAL_MEMBERS as OFFICIAL_MEMBERS
+    from riskcore.models.registry import official_priors as official_priors
     from riskcore.portfolio.fitting import PortfolioFit as PortfolioFit
     from riskcore.portfolio.fitting import fit_portfolio as fit_portfolio
     from riskcore.portfolio.fitting import fit_sub_gaussian as fit_sub_gaussian
     from riskcore.portfolio.registry import JOINT_MODELS as JOINT_MODELS
     from riskcore.portfolio.subgaussian import SubGaussian as SubGaussian
+    from riskcore.ranges import true_ranges as true_ranges
     from riskcore.rolling import roll as roll
 
 _HOMES = {
@@ -38,6 +42,7 @@ _HOMES = {
     "diebold_mariano": "backtests.frames",
     "model_confidence_set": "backtests.frames",
     "multilevel_pearson": "backtests.frames",
+    "combine": "combination",
     "confidence_intervals": "confidence",
     "describe": "descriptive",
     "implied_alpha": "distributions.expectile_map",
@@ -53,11 +58,14 @@ _HOMES = {
     "horizon_forecast": "horizon",
     "DEFAULT_MODELS": "models.registry",
     "MODELS": "models.registry",
+    "OFFICIAL_MEMBERS": "models.registry",
+    "official_priors": "models.registry",
     "PortfolioFit": "portfolio.fitting",
     "fit_portfolio": "portfolio.fitting",
     "fit_sub_gaussian": "portfolio.fitting",
     "JOINT_MODELS": "portfolio.registry",
     "SubGaussian": "portfolio.subgaussian",
+    "true_ranges": "ranges",
     "roll": "rolling",
 }
 __all__ = sorted(_HOMES)

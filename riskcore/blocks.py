@@ -11,8 +11,9 @@ import numpy as np
 
 from riskcore import forecasting
 from riskcore.arrays import Floats, Ints, Levels
-from riskcore.errors import AbsurdFit, FitFailed
+from riskcore.errors import AbsurdFit, FitFailed, InvalidInput
 from riskcore.models.base import Estimate, Model, Window
+from riskcore.models.inputs import Inputs
 
 # A fit older than this many returns does not carry on: the forecast is missing instead.
 LONGEST_CARRY = 260
@@ -33,7 +34,8 @@ class Blocks:
     """The days to forecast, and the windows of the fits that may serve them.
 
     Day i follows `positions[i]` of the `returns`, and lies in block `of_day[i]`. Block b is fitted on
-    `returns[starts[b]:ends[b]]`.
+    `returns[starts[b]:ends[b]]`. `ranges`, `drivers` and `driver_ranges` have a row for each return, as
+    `Inputs` describes them; a model that does not read them ignores them.
     """
 
     returns: Floats
@@ -43,6 +45,21 @@ class Blocks:
     ends: Ints
     expanding: bool
     levels: Levels
+    ranges: Floats | None = None
+    drivers: Floats | None = None
+    driver_ranges: Floats | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("ranges", "drivers", "driver_ranges"):
+            if (given := getattr(self, name)) is not None and len(given) != len(self.returns):
+                raise InvalidInput(f"{name} has {len(given)} rows, for {len(self.returns)} returns")
+
+    def inputs(self, block: int, end: int) -> Inputs:
+        """All that a model may read, from the start of the block's window up to position `end`."""
+        return Inputs(self.returns, self.ranges, self.drivers, self.driver_ranges)[self.starts[block] : end]
+
+    def window_of(self, block: int) -> Window:
+        return Window(int(self.ends[block] - self.starts[block]), self.expanding)
 
     def window(self, block: int) -> Floats:
         return self.returns[self.starts[block] : self.ends[block]].copy()
@@ -50,7 +67,7 @@ class Blocks:
     def history(self, block: int, day: int) -> tuple[Floats, Window]:
         """The returns from the start of the block's window up to that day, and no further."""
         known = self.returns[self.starts[block] : self.positions[day]].copy()
-        return known, Window(int(self.ends[block] - self.starts[block]), self.expanding)
+        return known, self.window_of(block)
 
 
 class Forecaster(Protocol):
@@ -67,17 +84,19 @@ class Forecaster(Protocol):
 
 @dataclass(frozen=True)
 class SeriesForecaster:
-    """A single-series model on the blocks' own returns."""
+    """A single-series model on the blocks' own input."""
 
     model: Model
     blocks: Blocks
 
     def estimate(self, block: int) -> Estimate:
-        return forecasting.estimate(self.model, self.blocks.window(block), self.blocks.levels)[0]
+        blocks = self.blocks
+        return forecasting.estimate(self.model, blocks.inputs(block, blocks.ends[block]), blocks.levels)[0]
 
     def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
         blocks = self.blocks
-        risk = forecasting.predict(self.model, params, *blocks.history(block, days[-1]), blocks.levels)
+        known = blocks.inputs(block, blocks.positions[days[-1]])
+        risk = forecasting.predict(self.model, params, known, blocks.window_of(block), blocks.levels)
         return np.stack((risk.var, risk.es, risk.expectile))[:, blocks.positions[days] - blocks.ends[block]]
 
 

@@ -3,12 +3,18 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats, as_returns
 from riskcore.date_order import check_dates
+from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
-from riskcore.scales import check_forecasts, check_not_prices
+from riskcore.models.inputs import Inputs
+from riskcore.ranges import believable
+from riskcore.scales import UNIT_FACTOR, check_forecasts, check_not_prices
+
+_FEWEST_RANGES = 20
 
 
 def checked_returns(values: ArrayLike, name: str = "returns") -> Floats:
@@ -17,6 +23,28 @@ def checked_returns(values: ArrayLike, name: str = "returns") -> Floats:
     returns = as_returns(values, name)
     check_not_prices(returns, name)
     return returns
+
+
+def checked_inputs(
+    returns: ArrayLike, ranges: ArrayLike | None, drivers: ArrayLike | None, driver_ranges: ArrayLike | None
+) -> Inputs:
+    """The model's input, or an `InvalidInput` if its parts are not of the same days and unit."""
+    check_dates(returns=returns, ranges=ranges, drivers=drivers, driver_ranges=driver_ranges)
+    own = checked_returns(returns)
+    given = {"ranges": ranges, "drivers": drivers, "driver_ranges": driver_ranges}
+    spans, others, their_spans = (_table(values, name, len(own)) for name, values in given.items())
+    if spans is not None:
+        if spans.shape[1] != 1:
+            raise InvalidInput(f"ranges must be one series, but have shape {spans.shape}")
+        spans = spans[:, 0]
+        _check_ranges(spans, own, "ranges")
+    if their_spans is not None and (others is None or others.shape != their_spans.shape):
+        raise InvalidInput("driver_ranges needs drivers of the same shape, with NaN for no range")
+    for column, driver in enumerate(() if others is None else others.T):
+        check_not_prices(driver, f"the returns of driver {column}")
+        if their_spans is not None:
+            _check_ranges(their_spans[:, column], driver, f"the ranges of driver {column}")
+    return Inputs(own, spans, others, their_spans)
 
 
 def check_risks(returns: ArrayLike, forecasts: Mapping[str, Risk], levels: Sequence[float]) -> None:
@@ -30,3 +58,34 @@ def check_risks(returns: ArrayLike, forecasts: Mapping[str, Risk], levels: Seque
         figures = {name: np.asarray(each, dtype=np.float64) for name, each in named.items()}
         for column, level in enumerate(levels):
             check_forecasts(realized, {name: each[:, column] for name, each in figures.items()}, level)
+
+
+def _table(values: ArrayLike | None, name: str, days: int) -> Floats | None:
+    """As (days, columns), NaN where missing."""
+    if values is None:
+        return None
+    try:
+        table: Floats = pd.DataFrame(values).to_numpy(np.float64, copy=True, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"{name} must be a series or a table of numbers: {error}") from error
+    if len(table) != days:
+        raise InvalidInput(f"{name} has {len(table)} rows, for {days} returns; give one for each return")
+    return table
+
+
+def _check_ranges(ranges: Floats, returns: Floats, name: str) -> None:
+    """One bad range falls back to the close. Many of them are a mistake."""
+    given = np.isfinite(ranges + returns) & (ranges != 0.0) & (returns != 0.0)
+    if np.count_nonzero(given) < _FEWEST_RANGES:
+        return
+    ranges, sizes = ranges[given], np.abs(returns[given])
+    if (short := np.isnan(believable(ranges, sizes)).mean()) > 0.1:
+        raise InvalidInput(
+            f"{short:.0%} of {name} are narrower than their day's return; give true ranges of the same days "
+            "and in the same unit, as riskcore.true_ranges makes them"
+        )
+    if np.median(ranges) > UNIT_FACTOR * np.median(sizes):
+        raise InvalidInput(
+            f"{name} are typically {np.median(ranges):.4g}, but the returns {np.median(sizes):.4g}; give both "
+            "in the same unit"
+        )

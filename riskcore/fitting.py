@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from riskcore import forecasting
 from riskcore.arrays import Floats, Levels, as_levels
-from riskcore.checked import checked_returns
+from riskcore.checked import checked_inputs
 from riskcore.errors import FitFailed
 from riskcore.models import registry
 from riskcore.models.base import Estimate, Risk
@@ -62,15 +62,28 @@ class Fit:
         )
 
 
-def fit(model: str, returns: ArrayLike, levels: float | Iterable[float] = (0.01, 0.99)) -> Fit:
+def fit(
+    model: str,
+    returns: ArrayLike,
+    levels: float | Iterable[float] = (0.01, 0.99),
+    *,
+    ranges: ArrayLike | None = None,
+    drivers: ArrayLike | None = None,
+    driver_ranges: ArrayLike | None = None,
+) -> Fit:
     """Fit `model` to returns on any scale, oldest first.
+
+    `ranges` are the days' true ranges on the same scale, `drivers` (days, drivers) other series' returns
+    as known on each day's evening, and `driver_ranges` their true ranges. Each has a row for every return,
+    with NaN for what is missing. `pooled` reads them, and the other models ignore them.
 
     Unusable arguments, such as prices or unsorted dates, raise `InvalidInput`. Returns that the model
     cannot fit give a `Fit` whose `status` names the failure.
     """
-    loaded, window, chosen = registry.load(model), checked_returns(returns), as_levels(levels)
+    loaded, chosen = registry.load(model), as_levels(levels)
+    inputs = checked_inputs(returns, ranges, drivers, driver_ranges)
     try:
-        estimate, risk = forecasting.estimate(loaded, window, chosen)
+        estimate, risk = forecasting.estimate(loaded, inputs, chosen)
     except FitFailed as failure:
-        return Fit(model, chosen, window, Estimate({}), failure)
-    return Fit(model, chosen, window, estimate, risk)
+        return Fit(model, chosen, inputs.returns, Estimate({}), failure)
+    return Fit(model, chosen, inputs.returns, estimate, risk)

@@ -8,6 +8,7 @@ from riskcore import trading_time
 from riskcore.arrays import Bools, Floats, Levels, rarest_level, tail_probability
 from riskcore.errors import AbsurdFit, DegenerateReturns, NotConverged, TooFewObservations
 from riskcore.models.base import Estimate, Model, Risk, Window
+from riskcore.models.inputs import Inputs, as_inputs
 
 FEWEST_RETURNS = 30
 
@@ -24,17 +25,18 @@ def require_observations(size: int, levels: Levels) -> None:
         raise TooFewObservations(f"{size} returns; level {rarest} needs at least {needed}")
 
 
-def estimate(model: Model, returns: Floats, levels: Levels) -> tuple[Estimate, Risk]:
+def estimate(model: Model, given: Floats | Inputs, levels: Levels) -> tuple[Estimate, Risk]:
     """A fit and its one-row forecast for the day after the window, or a `FitFailed` that says why not."""
-    size = len(returns)
+    inputs = as_inputs(given)
+    returns, size = inputs.returns, len(inputs)
     if size < FEWEST_RETURNS:
         raise TooFewObservations(f"{size} returns; every model needs at least {FEWEST_RETURNS}")
     require_observations(size, levels)
     if np.ptp(returns) <= 1e-12 * np.abs(returns).max():
         raise DegenerateReturns(f"all {size} returns are the same")
     try:
-        fitted = trading_time.estimate(model, returns, levels)
-        raw = trading_time.predict(model, fitted.params, returns, Window(size), levels)
+        fitted = trading_time.estimate(model, inputs, levels)
+        raw = trading_time.predict(model, fitted.params, inputs, Window(size), levels)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise NotConverged(f"the arithmetic broke down: {error}") from error
     risk = uncross(raw, levels)
@@ -47,11 +49,12 @@ def estimate(model: Model, returns: Floats, levels: Levels) -> tuple[Estimate, R
 
 
 def predict(
-    model: Model, params: Mapping[str, float], returns: Floats, window: Window, levels: Levels
+    model: Model, params: Mapping[str, float], given: Floats | Inputs, window: Window, levels: Levels
 ) -> Risk:
     """`Model.predict`, in order across levels. A day on which any figure is absurd is NaN throughout."""
-    risk = uncross(trading_time.predict(model, params, returns, window, levels), levels)
-    absurd = ~sane_days(risk, returns, window.size, levels)
+    inputs = as_inputs(given)
+    risk = uncross(trading_time.predict(model, params, inputs, window, levels), levels)
+    absurd = ~sane_days(risk, inputs.returns, window.size, levels)
     for figures in (risk.var, risk.es, risk.expectile):
         figures[absurd] = np.nan
     return risk

@@ -17,6 +17,7 @@ import numpy as np
 from riskcore.arrays import Bools, Floats, Levels, rarest_level, tail_probability
 from riskcore.errors import DegenerateReturns, TooFewObservations
 from riskcore.models.base import Estimate, Model, Risk, Window
+from riskcore.models.inputs import Inputs, estimate_on, predict_on
 from riskcore.ties import thin_from, tied
 
 RECENT_DAYS = 10
@@ -64,10 +65,11 @@ def moves_of(model: Model, returns: Floats, size: int) -> Moves | None:
     return None if first is None else Moves(~ties, size, first)
 
 
-def estimate(model: Model, returns: Floats, levels: Levels) -> Estimate:
+def estimate(model: Model, inputs: Inputs, levels: Levels) -> Estimate:
     """`Model.estimate`, on the moves alone if the window is thin."""
+    returns = inputs.returns
     if (moves := moves_of(model, returns, len(returns))) is None:
-        return model.estimate(returns, levels)
+        return estimate_on(model, inputs, levels)
     size, count = moves.size, moves.in_window
     usual = max(FEWEST_MOVES, rarest_level(levels)[1], LEAST_MOVING_SHARE * size)
     cause = f"the price moved on only {count} of {size} days"
@@ -76,24 +78,27 @@ def estimate(model: Model, returns: Floats, levels: Levels) -> Estimate:
     if count > 1 and np.ptp(returns[moves.moved]) <= 1e-12 * np.abs(returns).max():
         raise DegenerateReturns(f"{cause}, and always by the same amount")
     try:
-        return model.estimate(returns[moves.moved], levels)
+        return estimate_on(model, inputs[moves.moved], levels)
     except TooFewObservations as failure:
         raise DegenerateReturns(f"{cause}: {failure}") from failure
 
 
 def predict(
-    model: Model, params: Mapping[str, float], returns: Floats, window: Window, levels: Levels
+    model: Model, params: Mapping[str, float], inputs: Inputs, window: Window, levels: Levels
 ) -> Risk:
     """`Model.predict`, in trading time from the day on which the history turns thin."""
+    returns = inputs.returns
     if (moves := moves_of(model, returns, window.size)) is None:
-        return model.predict(params, returns, window, levels)
-    by_move = model.predict(params, returns[moves.moved], Window(moves.in_window, window.expanding), levels)
+        return predict_on(model, params, inputs, window, levels)
+    by_move = predict_on(
+        model, params, inputs[moves.moved], Window(moves.in_window, window.expanding), levels
+    )
     rows = np.append(0, np.cumsum(moves.moved[window.size :]))
     figures = np.stack((by_move.var, by_move.es, by_move.expectile))
     figures[:, _collapsed(by_move.var, returns[moves.moved], levels)] = np.nan
     figures = figures[:, rows] * moves.factor[:, None]
     if ordinary := moves.thin_from - window.size:
-        before = model.predict(params, returns[: moves.thin_from - 1].copy(), window, levels)
+        before = predict_on(model, params, inputs[: moves.thin_from - 1], window, levels)
         figures[:, :ordinary] = before.var, before.es, before.expectile
     return Risk(*figures)
 

@@ -43,13 +43,13 @@ HERS = {
         "GARCH": (["garch-normal"] * 3, (-5.206, -3.702, -2.901), (None, 6.27, None)),
         "Skew t": (["arma12-garch-sstd"] * 3, (-7.725, -3.856, -2.574), (None, 4.94, None)),
         "QAR": (["qar10", "qar8", "qar7"], (-11.606, -4.494, -2.691), (1.74, 5.02, 10.98)),
-        "Quantile ARMA": (["quantile-arma"] * 3, (-11.947, -4.611, -3.153), (2.58, 6.15, 11.71)),
+        "Quantile ARMA": (["quantile-arma-expanding"] * 3, (-11.947, -4.611, -3.153), (2.58, 6.15, 11.71)),
     },
     "Gasoline": {
         "GARCH": (["garch-normal"] * 3, (-5.699, -4.042, -3.159), (None, 6.46, None)),
         "Skew t": (["arma11-garch-sstd"] * 3, (-7.469, -4.352, -3.127), (None, 5.51, None)),
         "QAR": (["qar10", "qar8", "qar8"], (-13.050, -5.950, -2.717), (2.52, 5.41, 10.42)),
-        "Quantile ARMA": (["quantile-arma"] * 3, (-17.440, -4.885, -3.346), (2.78, 7.34, 13.89)),
+        "Quantile ARMA": (["quantile-arma-expanding"] * 3, (-17.440, -4.885, -3.346), (2.78, 7.34, 13.89)),
     },
 }
 HER_PARAMETERS = {
@@ -84,11 +84,6 @@ def fitted_var(model: str, returns: pd.Series, level: float) -> pd.Series:
     lags = int(fit.params.get("order", QUANTILE_DAYS + 1))
     var = loaded.predict(fit.params, fit.returns[:-1], Window(lags), fit.levels).var[:, 0]
     return pd.Series(var, returns.index[lags:])
-
-
-def expanding_quantile(returns: pd.Series, level: float) -> pd.Series:
-    """The interpolated quantile of all earlier returns."""
-    return returns.expanding().quantile(level).shift().iloc[QUANTILE_DAYS:]
 
 
 def hit_rate(returns: pd.Series, var: pd.Series) -> float:
@@ -126,8 +121,8 @@ def var_table(returns: Mapping[str, pd.Series]) -> str:
         for method, (models, *_) in HERS[name].items():
             curves = [fitted_var(model, own, level) for model, level in zip(models, LEVELS, strict=True)]
             rows.append((name, method, *cells(name, method, curves)))
-        curves = [expanding_quantile(own, level) for level in LEVELS]
-        rows.append((name, "The same / expanding quantile", *cells(name, "Quantile ARMA", curves)))
+        curves = [fitted_var("quantile-arma", own, level) for level in LEVELS]
+        rows.append((name, "The same / 22-day quantile", *cells(name, "Quantile ARMA", curves)))
     columns = (f"{figure} at {level:.0%}" for figure in ("VaR", "Hits") for level in LEVELS)
     return table(("Series", "Model", *columns), rows)
 

@@ -9,7 +9,9 @@ The study gives no shortfall or expectile. Here each is q + c d, where d is the 
 the same 22 days and c is the window's mean excess over q, or expectile of r - q, in units of d.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -25,18 +27,35 @@ FEWEST_RETURNS = 125
 _SPECIFICATION = Specification("garch", "normal", p=2)
 
 
-def _recent(returns: Floats) -> tuple[Floats, Floats]:
-    """For each run of 22 days, its returns in rising order and their mean absolute value."""
-    ordered = np.sort(np.lib.stride_tricks.sliding_window_view(returns, DAYS), axis=1)
-    total = np.zeros(len(ordered))
-    for column in ordered.T:
-        total += np.abs(column)
-    return ordered, total / DAYS
+class Quantiles(Protocol):
+    """A series of sample quantiles, whose entry i ends with return `first + i + 21`."""
+
+    spread: Floats
+    """The mean absolute value of the returns behind each entry."""
+
+    def name_of(self, level: float) -> float:
+        """Levels of one name have the same series."""
+        ...
+
+    def at(self, level: float) -> Floats: ...
 
 
-def _column(level: float) -> int:
-    rank = tail_rank(DAYS, tail_probability(level))
-    return rank - 1 if level < 0.5 else DAYS - rank
+class RollingQuantiles:
+    """Of each run of 22 days, from the one that begins with return `first`."""
+
+    def __init__(self, returns: Floats, first: int) -> None:
+        self._ordered = np.sort(np.lib.stride_tricks.sliding_window_view(returns[first:], DAYS), axis=1)
+        total = np.zeros(len(self._ordered))
+        for column in self._ordered.T:
+            total += np.abs(column)
+        self.spread = total / DAYS
+
+    def name_of(self, level: float) -> int:
+        rank = tail_rank(DAYS, tail_probability(level))
+        return rank - 1 if level < 0.5 else DAYS - rank
+
+    def at(self, level: float) -> Floats:
+        return self._ordered[:, self.name_of(level)].copy()
 
 
 def _next_quantile(params: Mapping[str, float], quantiles: Floats, level: float) -> Floats:
@@ -44,24 +63,27 @@ def _next_quantile(params: Mapping[str, float], quantiles: Floats, level: float)
     return mu + first * quantiles[1:] + second * quantiles[:-1]
 
 
+@dataclass(frozen=True)
 class QuantileArma:
+    name: str
+    quantiles: Callable[[Floats, int], Quantiles]
+
     def estimate(self, returns: Floats, levels: Levels) -> Estimate:
         """Levels that share an order statistic share one fit. The objective sums over the levels."""
         if len(returns) < FEWEST_RETURNS:
-            raise TooFewObservations(f"{len(returns)} returns; quantile-arma needs at least {FEWEST_RETURNS}")
-        ordered, spread = _recent(returns)
-        outcomes, spread = returns[DAYS + 1 :], spread[1:-1]
-        fits: dict[int, Estimate] = {}
+            raise TooFewObservations(f"{len(returns)} returns; {self.name} needs at least {FEWEST_RETURNS}")
+        series = self.quantiles(returns, 0)
+        outcomes, spread = returns[DAYS + 1 :], series.spread[1:-1]
+        fits: dict[float, Estimate] = {}
         params: dict[str, float] = {}
         errors: dict[str, float] = {}
         statistics: dict[str, float] = {}
         objective = 0.0
         for level in levels:
-            column = _column(level)
-            quantiles = ordered[:, column].copy()
-            if column not in fits:
-                fits[column] = maximise_likelihood(_SPECIFICATION, quantiles)
-            fit = fits[column]
+            name, quantiles = series.name_of(level), series.at(level)
+            if name not in fits:
+                fits[name] = maximise_likelihood(_SPECIFICATION, quantiles)
+            fit = fits[name]
             params |= {at_level(name, level): value for name, value in fit.params.items()}
             errors |= {at_level(name, level): value for name, value in fit.std_errors.items()}
             statistics |= {at_level(name, level): value for name, value in fit.statistics.items()}
@@ -77,14 +99,14 @@ class QuantileArma:
         return Estimate(params, objective, errors, statistics)
 
     def predict(self, params: Mapping[str, float], returns: Floats, window: Window, levels: Levels) -> Risk:
-        ordered, spread = _recent(returns[window.size - DAYS - 1 :])
-        var = np.column_stack([_next_quantile(params, ordered[:, _column(level)], level) for level in levels])
+        series = self.quantiles(returns, window.size - DAYS - 1)
+        var = np.column_stack([_next_quantile(params, series.at(level), level) for level in levels])
         es, expectile = (
-            var + np.outer(spread[1:], [params[at_level(name, level)] for level in levels])
+            var + np.outer(series.spread[1:], [params[at_level(name, level)] for level in levels])
             for name in ("es_shift", "expectile_shift")
         )
         return Risk(var, es, expectile)
 
 
 def build(name: str) -> QuantileArma:
-    return QuantileArma()
+    return QuantileArma(name, RollingQuantiles)

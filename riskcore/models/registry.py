@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -14,13 +15,16 @@ from riskcore.models.base import Model
 class Family:
     """Models whose names match `pattern` come from `build(name)` in `riskcore.models.<module>`.
 
-    `listed` are the names that `models = "all"` stands for; the pattern may admit more.
+    `listed` are the names that `models = "all"` stands for; the pattern may admit more. A family that
+    `uses_ranges` or `uses_drivers` builds an `InformedModel`.
     """
 
     module: str
     pattern: str
     listed: tuple[str, ...]
     summary: str
+    uses_ranges: bool = False
+    uses_drivers: bool = False
 
 
 MEANS = r"zero|ar[1-9]|arma[0-5][0-5]|arma|armabic"
@@ -35,6 +39,8 @@ _COMPOSITIONS = (
 )
 _CAVIAR = tuple(f"caviar-{form}" for form in ("sav", "as", "ig", "gjr", "ar-ig", "adaptive"))
 _CARE = tuple(f"care-{form}" for form in ("sav", "as", "ig", "gjr"))
+_EXPANDING = "quantile-arma-expanding"
+POOLED = "pooled"
 
 FAMILIES = (
     Family("historical", "hs|hs-smooth", ("hs", "hs-smooth"), "historical simulation"),
@@ -45,6 +51,17 @@ FAMILIES = (
     Family("rq_arch", "rq-arch", ("rq-arch",), "quantile regression ARCH (Koenker and Zhao)"),
     Family("rq_garch", "rq-garch", ("rq-garch",), "quantile regression GARCH (Xiao and Koenker)"),
     Family("quantile_arma", "quantile-arma", ("quantile-arma",), "ARMA-GARCH on rolling quantiles"),
+    Family(
+        "quantile_arma_expanding", _EXPANDING, (_EXPANDING,), "ARMA-GARCH on expanding quantiles (González)"
+    ),
+    Family(
+        "pooled",
+        POOLED,
+        (POOLED,),
+        "ranges and drivers, shrunk toward many markets",
+        uses_ranges=True,
+        uses_drivers=True,
+    ),
 )
 
 MODELS = tuple(name for family in FAMILIES for name in family.listed)
@@ -62,7 +79,13 @@ DEFAULT_MODELS = (
     "care-as",
     "qar",
     "rq-garch",
+    POOLED,
 )
+
+# These two do not follow volatility, and earn no weight beside the other default models.
+_FOR_COMPARISON = ("hs", "qar")
+OFFICIAL_MEMBERS = tuple(name for name in DEFAULT_MODELS if name not in _FOR_COMPARISON)
+POOLED_PRIOR = 0.8
 
 
 def family_of(name: str) -> Family:
@@ -72,6 +95,30 @@ def family_of(name: str) -> Family:
             return family
     nearest = difflib.get_close_matches(name.lower(), MODELS, n=1)
     raise UnknownModel(f"unknown model {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else ""))
+
+
+def uses_ranges(name: str) -> bool:
+    """Whether a model's figures depend on ranges. False for any name that is not a single-series model's."""
+    return any(family.uses_ranges and re.fullmatch(family.pattern, name) for family in FAMILIES)
+
+
+def uses_drivers(name: str) -> bool:
+    """Whether a model's figures depend on drivers. False for any name that is not a single-series model's."""
+    return any(family.uses_drivers and re.fullmatch(family.pattern, name) for family in FAMILIES)
+
+
+def official_priors(models: Sequence[str]) -> dict[str, float]:
+    """The members of `official` among `models`, in their order, each with its weight before any score.
+
+    All are members, except that a list with every default model leaves out those kept for comparison.
+    `pooled` starts with four fifths of the weight, and the others share the rest equally.
+    """
+    left_out = _FOR_COMPARISON if set(DEFAULT_MODELS) <= set(models) else ()
+    members = [name for name in dict.fromkeys(models) if name not in left_out]
+    if POOLED not in members or len(members) == 1:
+        return {name: 1.0 / len(members) for name in members}
+    other = (1.0 - POOLED_PRIOR) / (len(members) - 1)
+    return {name: POOLED_PRIOR if name == POOLED else other for name in members}
 
 
 @cache

@@ -106,7 +106,8 @@ def test_gonzalez_fitted_var_lines_up_with_its_day():
     variance = ((gonzalez.fitted_var("garch-normal", returns, 0.05) - p["mu"]) / norm.ppf(0.05)) ** 2
     following = p["omega"] + p["alpha"] * (returns - p["mu"]) ** 2 + p["beta"] * variance
     assert variance.to_numpy()[1:] == pytest.approx(following.to_numpy()[:-1])
-    assert gonzalez.expanding_quantile(returns, 0.05).iloc[-1] == pytest.approx(returns[:-1].quantile(0.05))
+    expanding = gonzalez.fitted_var("quantile-arma-expanding", returns, 0.05)
+    assert expanding.iloc[-1] == pytest.approx(returns[:-1].quantile(0.05), rel=0.02)
 
 
 def test_gonzalez_added_legs_hide_the_risk_that_joint_revaluation_shows():

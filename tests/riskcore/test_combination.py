@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskcore.backtests import expectile_loss, fz0
+from riskcore.backtests import fz0
 from riskcore.combination import MEMORY, combine
+from riskcore.distributions.laws import SkewT
 from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
 from tests.riskcore.backtests.simulated import panel, scaled
@@ -39,40 +40,105 @@ def bits(combination, rows=slice(None)):
     return [each[rows].tobytes() for each in (*vars(risk).values(), *others)]
 
 
-@pytest.mark.filterwarnings("ignore:All-NaN slice")
 def test_follows_its_formulas():
-    returns, members = sample(600)
+    returns, members = sample(600, failures=False)
+    returns[20::21] = np.nan
     var, es, x = (stacked(members, name) for name in ("var", "es", "expectile"))
-    r = returns[:, None]
+    r, priors = returns[:, None], np.array([0.5, 0.2, 0.3])
     joint = np.stack([ALPHAS[i] * fz0(r, var[:, i], es[:, i], a) for i, a in enumerate(LEVELS)], axis=1)
-    squares = np.stack([expectile_loss(r, x[:, i], a) for i, a in enumerate(LEVELS)], axis=1)
 
-    def recent(values):
-        return np.array([values[max(t - 250, 0) : t].sum(axis=0) for t in range(600)])
+    def recent(values, days):
+        return np.array([values[max(t - days, 0) : t].sum(axis=0) for t in range(600)])
 
-    def weights(losses):
-        regret = recent(np.nan_to_num(losses - np.nanmedian(losses, axis=2, keepdims=True)))
-        raw = np.exp(-(regret + regret.mean(axis=1, keepdims=True))) * ~np.isnan(var)
-        return raw / raw.sum(axis=2, keepdims=True)
+    narrow = abs(es) < np.median(abs(es), axis=2, keepdims=True)
+    daily = np.clip(
+        joint - np.median(joint, axis=2, keepdims=True), np.where(narrow, -ALPHAS[:, None], -0.5), 0.5
+    )
+    regret = recent(np.nan_to_num(daily), 250)
+    earned = priors * np.exp(-(regret + regret.mean(axis=1, keepdims=True)))
 
-    w, wx = weights(joint), weights(squares / np.nanmedian(x, axis=2, keepdims=True) ** 2)
-    mean_var = np.nansum(w * var, axis=2)
-    hits, due = recent((SIDES * r < SIDES * mean_var).sum(axis=1)), recent(0.12 * ~np.isnan(returns))
-    factor = np.cbrt((hits + 120) / (due + 120))[:, None]
-    found = combine(returns, members, LEVELS)
+    def distance(figures):
+        wide = -abs(figures)
+        ratio = wide / np.quantile(wide, 0.5, axis=2, weights=earned, method="inverted_cdf", keepdims=True)
+        return np.maximum(ratio, 1 / ratio)
+
+    w = earned * np.minimum(1.5 / np.max([distance(each) for each in (var, es, x)], axis=0), 1) ** 2
+    w /= w.sum(axis=2, keepdims=True)
+    hits = recent((SIDES * r < SIDES * (w * var).sum(axis=2)).sum(axis=1), 230)
+    factor = np.cbrt((hits + 120) / (recent(0.12 * ~np.isnan(returns), 230) + 120))[:, None]
+    found = combine(returns, members, LEVELS, priors=priors)
     np.testing.assert_allclose(found.weights, w, atol=1e-12)
-    np.testing.assert_allclose(found.expectile_weights, wx, atol=1e-12)
+    np.testing.assert_array_equal(found.expectile_weights, found.weights)
     np.testing.assert_allclose(found.recalibration, factor.repeat(4, axis=1))
-    np.testing.assert_allclose(found.risk.var, factor * mean_var)
-    np.testing.assert_allclose(found.risk.es, factor * np.nansum(w * es, axis=2))
-    np.testing.assert_allclose(found.risk.expectile, np.nansum(wx * x, axis=2))
+    for combined, own in zip(vars(found.risk).values(), (var, es, x), strict=True):
+        np.testing.assert_allclose(combined, factor * (w * own).sum(axis=2))
+
+
+def constant(sizes, days):
+    """Members whose figures are those of a t(4) with that mean absolute value."""
+    figures = SkewT(4).figures(LEVELS) * np.sqrt(2)
+    return [Risk(*np.tile(size * figures[:, None], (1, days, 1))) for size in sizes]
+
+
+def test_after_a_break_every_level_is_that_of_the_recent_moves():
+    returns = np.where(np.arange(160) < 100, 0.01, 0.1) * (-1) ** np.arange(160)
+    found = combine(returns, constant([0.01, 0.01], 160), LEVELS)
+    assert (found.recalibration[:102] < 1.01).all()
+    for day in (102, 110, 150):
+        recent = np.average(abs(returns[day - 40 : day]), weights=0.5 ** (np.arange(40)[::-1] / 6))
+        for combined, own in zip(
+            vars(found.risk).values(), vars(constant([recent], 1)[0]).values(), strict=True
+        ):
+            np.testing.assert_allclose(combined[day], own[0], rtol=1e-6)
+
+
+def test_a_book_that_is_hedged_after_a_shock_is_not_held_to_its_old_size():
+    returns = 0.01 * (-1.0) ** np.arange(130)
+    returns[100], (member,) = -0.25, constant([0.01], 130)
+    for figures in vars(member).values():
+        figures[129] /= 10
+    var = combine(returns, [member], LEVELS).risk.var
+    np.testing.assert_allclose(var[129], var[128] / 10, rtol=0.02)
+
+
+def test_one_outlier_does_not_hand_the_weight_to_a_member_that_was_lucky():
+    returns, members = sample(400, factors=(1.0, 1.0, 1.0, 0.25), failures=False)
+    members[3] = scaled(members[3], np.where(np.arange(400) == 350, 30.0, 1.0)[:, None])
+    returns[350] = -200 * returns.std()
+    found = combine(returns, members, LEVELS)
+    assert found.weights[351:, :, 3].max() < 0.05
+    assert (abs(found.risk.var[351:]) > 0.8 * abs(np.median(stacked(members, "var"), axis=2))[351:]).all()
+
+
+def test_a_member_far_from_the_others_hardly_moves_the_figure():
+    returns, members = sample(50, factors=(1.0, 1.0, 1.0, 1.0), failures=False)
+    usual = combine(returns, members, LEVELS).risk
+    for factor in (1e-3, 1e3):
+        members[3].es[49] = factor * members[0].es[49]
+        np.testing.assert_allclose(combine(returns, members, LEVELS).risk.es[49], usual.es[49], rtol=0.1)
+
+
+def test_absence_on_the_bad_days_earns_no_weight():
+    returns, members = sample(factors=(1.0, 1.1, 0.75), failures=False)
+    present = combine(returns, members, LEVELS).weights[250:, :, 2].mean()
+    bad = (SIDES * returns[:, None] < SIDES * members[2].var).any(axis=1)
+    for figures in vars(members[2]).values():
+        figures[bad] = np.nan
+    weights = combine(returns, members, LEVELS).weights
+    assert (weights[bad, :, 2] == 0).all() and weights[250:][~bad[250:], :, 2].mean() <= present
+
+
+def test_the_expectile_never_lies_beyond_var():
+    returns, members = sample(100, failures=False)
+    found = combine(returns, [Risk(m.var, m.es, 1.2 * m.var) for m in members], LEVELS)
+    np.testing.assert_array_equal(found.risk.expectile, found.risk.var)
 
 
 def test_starts_from_equal_weights_and_learns_the_right_member():
     returns, members = sample(2000, factors=(1.0, 0.6, 1.8), failures=False)
+    alike = combine(returns, [members[0]] * 3, LEVELS)
+    assert (alike.weights[0] == 1 / 3).all() and (alike.recalibration[0] == 1).all()
     found = combine(returns, members, LEVELS)
-    assert (found.weights[0] == 1 / 3).all() and (found.expectile_weights[0] == 1 / 3).all()
-    assert (found.recalibration[0] == 1).all()
     assert found.weights[250:, :, 0].mean() > 0.8
     assert found.expectile_weights[250:, :, 0].mean() > 0.8
 
@@ -86,6 +152,7 @@ def test_recalibration_leans_against_a_bias_that_all_members_share(factor):
 
 def test_a_row_is_the_same_to_the_bit_wherever_the_arrays_begin():
     returns, members = sample()
+    returns[[280, 760]] = 40 * np.nanstd(returns)
     whole = combine(returns, members, LEVELS)
     for first in (0, 1, 499, 777, 899):
         assert bits(combine(returns, members, LEVELS, first)) == bits(whole, slice(first, None))
@@ -156,3 +223,6 @@ def test_bad_input_is_named():
     ):
         with pytest.raises(InvalidInput, match=message):
             combine(*arguments)
+    for priors in ([1, 1], [1, 0, 1], [1, np.nan, 1]):
+        with pytest.raises(InvalidInput, match="priors must be 3 positive"):
+            combine(returns, members, LEVELS, priors=priors)

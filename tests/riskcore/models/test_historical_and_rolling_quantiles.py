@@ -56,3 +56,13 @@ def test_quantile_arma_under_covers_as_in_the_study():
     returns = simulated("garch-normal", 3000)
     var = riskcore.roll("quantile-arma", returns, 0.01, window=1000, refit=500)["var"]
     assert 0.025 < np.mean(returns[1000:] < var) < 0.07
+
+
+def test_the_expanding_quantile_arma_is_an_ar2_of_the_quantile_of_all_earlier_returns():
+    returns = np.random.default_rng(3).standard_t(5, 700)
+    fit = riskcore.fit("quantile-arma-expanding", returns, [0.05, 0.99])
+    for level, var in zip(fit.levels, fit.forecast()["var"], strict=True):
+        mu, first, second = (fit.params[f"{name}[{level}]"] for name in ("mu", "ar1", "ar2"))
+        last, before = np.quantile(returns, level), np.quantile(returns[:-1], level)
+        assert var == pytest.approx(mu + first * last + second * before)
+        assert var == pytest.approx(last, rel=0.03)

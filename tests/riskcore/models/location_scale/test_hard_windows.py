@@ -39,7 +39,16 @@ def test_appending_returns_changes_no_bit_of_a_forecast(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["hs-smooth", "gjr-skewt", "egarch-t", "garch-fhs", "garch-evt", "quantile-arma"]
+    "name",
+    [
+        "hs-smooth",
+        "gjr-skewt",
+        "egarch-t",
+        "garch-fhs",
+        "garch-evt",
+        "quantile-arma",
+        "quantile-arma-expanding",
+    ],
 )
 def test_the_right_tail_mirrors_the_left(name):
     left, right = riskcore.fit(name, RETURNS, 0.025), riskcore.fit(name, -RETURNS, 0.975)
