@@ -11,6 +11,7 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.combination import combine
 from riskcore.models.base import Risk
+from riskcore.models.registry import official_priors
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.plan import official_members, official_span
 from tasks.forecast.schedule import Schedule
@@ -59,7 +60,10 @@ class Panel:
         outcomes = np.append(subject.returns[1:], np.nan)[self._span]
         outcomes[-1] = np.nan
         forecasts = [Risk(*figures) for figures in self._risk]
-        combined = combine(outcomes, forecasts, subject.settings.levels, int(rows[0]), check_input=False)
+        priors = list(official_priors(subject.settings.members).values())
+        combined = combine(
+            outcomes, forecasts, subject.settings.levels, int(rows[0]), priors=priors, check_input=False
+        )
         kept = rows - rows[0]
         risk = np.stack((combined.risk.var, combined.risk.es, combined.risk.expectile))[:, kept]
         lacking = np.isnan(self._risk[:, 0, rows]).any(axis=(0, 2))

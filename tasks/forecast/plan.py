@@ -7,6 +7,7 @@ import numpy as np
 from riskcore.arrays import Bools, Ints
 from riskcore.blocks import LONGEST_CARRY, Blocks, Fitted
 from riskcore.models.base import Estimate
+from riskcore.models.registry import official_priors
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Unit
@@ -18,7 +19,7 @@ FITS_PER_BATCH = 130
 
 def official_members(schedule: Schedule) -> tuple[str, ...]:
     settings = schedule.subject.settings
-    return (settings.pinned,) if settings.pinned else settings.members
+    return (settings.pinned,) if settings.pinned else tuple(official_priors(settings.members))
 
 
 def official_span(schedule: Schedule, days: Ints) -> Ints:
