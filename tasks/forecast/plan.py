@@ -8,6 +8,7 @@ from riskcore.arrays import Bools, Ints
 from riskcore.blocks import Blocks, Fitted
 from riskcore.errors import TooFewObservations
 from riskcore.models.base import Estimate
+from riskcore.models.registry import official_priors
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.on_books import Held
 from tasks.forecast.schedule import Schedule
@@ -22,7 +23,7 @@ _TOO_SHORT = Fitted(TooFewObservations.status, Estimate({}))
 
 def official_members(schedule: Schedule) -> tuple[str, ...]:
     settings = schedule.subject.settings
-    return (settings.pinned,) if settings.pinned else settings.members
+    return (settings.pinned,) if settings.pinned else tuple(official_priors(settings.members))
 
 
 def official_span(schedule: Schedule, days: Ints) -> Ints:
