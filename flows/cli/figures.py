@@ -131,7 +131,9 @@ def _remarks(subject: Record, latest: list[Record]) -> list[str]:
         remarks.append(f"LATE; its last price is of {subject['last_date']}, {subject['age_days']} days old")
     if own and "proxy" in _label_words(own[0]["label"]):
         remarks.append(own[0]["label"])
-    remarks += [_CAVEATS.get(s, f"no forecast ({s})") for s in {row["status"] for row in own} - _SAID_ELSEWHERE]
+    remarks += [
+        _CAVEATS.get(s, f"no forecast ({s})") for s in {row["status"] for row in own} - _SAID_ELSEWHERE
+    ]
     if any(row["outdated"] for row in own):
         remarks.append("the figures above are OUTDATED; `tailwatch run` replaces them")
     if subject["outdated_days"]:

@@ -8,9 +8,9 @@ from typing import Any
 import duckdb
 
 from riskcore.models.registry import uses_drivers
-from tasks.config.forecast import OFFICIAL
 from tasks.config import Config
 from tasks.config.document import not_among
+from tasks.config.forecast import OFFICIAL
 from tasks.errors import UsageError
 from tasks.store.published import Record, open_published, records
 
@@ -55,7 +55,11 @@ def explain(
         fit = next(iter(records(db, "fit_by_id", fit_id=one["fit_id"])), None)
         positions = records(db, "book_by_id", book_id=one["book_id"])
         recorded = json.loads(run.pop("configuration"))
-        drivers = recorded["series"].get(series, {}).get("drivers", []) if model == OFFICIAL or uses_drivers(model) else []
+        drivers = (
+            recorded["series"].get(series, {}).get("drivers", [])
+            if model == OFFICIAL or uses_drivers(model)
+            else []
+        )
         held = [name for row in positions for name in (row["leg"], row["fx"]) if name] or [series, *drivers]
         # The combination's weights reach back through many earlier fits, so all its prices are shown.
         span = {"since": fit["window_start"] if fit else date.min, "until": one["origin_date"]}

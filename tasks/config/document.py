@@ -50,7 +50,9 @@ class Config(Section):
                 if driver not in self.series:
                     raise ValueError(f"series.{name}.drivers: {not_among('series', driver, self.series)}")
                 if driver == name or series.drivers.count(driver) > 1:
-                    raise ValueError(f"series.{name}.drivers: name other series, each once; remove {driver!r}")
+                    raise ValueError(
+                        f"series.{name}.drivers: name other series, each once; remove {driver!r}"
+                    )
         for name, book in self.portfolios.items():
             if name in self.series:
                 raise ValueError(f"{name!r} names both a series and a portfolio; rename one")

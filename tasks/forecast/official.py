@@ -13,7 +13,7 @@ from riskcore.combination import combine
 from riskcore.models.base import Risk
 from riskcore.models.registry import official_priors
 from tasks.config.forecast import OFFICIAL
-from tasks.forecast.plan import official_members, official_span
+from tasks.forecast.plan import official_span
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Figures
 
@@ -35,7 +35,7 @@ class Panel:
     def __init__(self, schedule: Schedule, days: Ints) -> None:
         self._schedule, self._days = schedule, days
         self._span = official_span(schedule, days)
-        self._members = official_members(schedule)
+        self._members = schedule.subject.settings.official_members
         levels = len(schedule.subject.settings.levels)
         self._risk = np.full((len(self._members), 3, len(self._span), levels), np.nan)
         self._on_days: dict[str, list[Figures]] = {member: [] for member in self._members}

@@ -8,7 +8,6 @@ from riskcore.arrays import Bools, Ints
 from riskcore.blocks import Blocks, Fitted
 from riskcore.errors import TooFewObservations
 from riskcore.models.base import Estimate
-from riskcore.models.registry import official_priors
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.on_books import Held
 from tasks.forecast.schedule import Schedule
@@ -19,11 +18,6 @@ from tasks.store.ledger import Ledger
 FITS_PER_BATCH = 130
 _INFORMATION = ("ranges", "drivers", "driver_ranges")
 _TOO_SHORT = Fitted(TooFewObservations.status, Estimate({}))
-
-
-def official_members(schedule: Schedule) -> tuple[str, ...]:
-    settings = schedule.subject.settings
-    return (settings.pinned,) if settings.pinned else tuple(official_priors(settings.members))
 
 
 def official_span(schedule: Schedule, days: Ints) -> Ints:
@@ -44,7 +38,7 @@ def days_to_compute(
     official = wanted.get(OFFICIAL, nothing)
     span = official_span(schedule, official)
     days = {model: wanted.get(model, nothing) for model in schedule.subject.settings.members}
-    for member in official_members(schedule):
+    for member in schedule.subject.settings.official_members:
         lacking = span[~at_hand[member][span]] if member in at_hand else span
         days[member] = np.unique(np.concatenate((days[member], official, lacking)))
     return {model: own for model, own in days.items() if len(own)}

@@ -35,8 +35,9 @@ class Revision:
 HISTORY: dict[str, tuple[Revision, ...]] = {
     OFFICIAL: (
         Revision(
-            "One outlier can no longer put the weight on a narrow member, a member gains nothing by lacking a "
-            "forecast, and the expectile has the weights of VaR and ES. The default members now include pooled.",
+            "One outlier can no longer put the weight on a narrow member, a member gains nothing by lacking "
+            "a forecast, and the expectile has the weights of VaR and ES. The default members now include "
+            "pooled.",
             corrects=True,
         ),
     ),

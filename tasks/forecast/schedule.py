@@ -166,7 +166,9 @@ class Schedule:
         refits, late = self.on_legs, self.subject.late_drivers
         starts = np.minimum(refits.starts[np.maximum(refits.blocks, 0)], refits.positions)
         information = of_ranges(self._information_prints, starts, refits.positions)
-        prints = mix(self._day_prints[False][0], information, *([] if late is None else [late.astype(np.int64)]))
+        prints = mix(
+            self._day_prints[False][0], information, *([] if late is None else [late.astype(np.int64)])
+        )
         return prints, of_ranges(prints, refits.oldest_day, np.arange(len(prints)))
 
     @cached_property

@@ -84,7 +84,9 @@ def new_versions(older: pd.DataFrame, quotes: pd.DataFrame, rescalable: bool) ->
 def new_ranges(stored: pd.DataFrame, batches: Sequence[Batch]) -> pd.DataFrame:
     """The highs and lows that differ from the `stored` ones. A batch that has none takes none back."""
     given = [
-        batch.quotes[["date", "high", "low"]].assign(close=batch.quotes["value"], source=batch.location, source_sha256=batch.sha256)
+        batch.quotes[["date", "high", "low"]].assign(
+            close=batch.quotes["value"], source=batch.location, source_sha256=batch.sha256
+        )
         for batch in batches
         if batch.quotes[["high", "low"]].notna().any(axis=None)
     ]
@@ -92,7 +94,9 @@ def new_ranges(stored: pd.DataFrame, batches: Sequence[Batch]) -> pd.DataFrame:
         return stored[:0]
     rows = pd.concat(given).drop_duplicates("date", keep="last").sort_values("date")
     before = stored.set_index("date").reindex(rows["date"])
-    same_high, same_low, same_close = (_same(before[name].to_numpy(), rows[name].to_numpy()) for name in ("high", "low", "close"))
+    same_high, same_low, same_close = (
+        _same(before[name].to_numpy(), rows[name].to_numpy()) for name in ("high", "low", "close")
+    )
     blank = rows[["high", "low"]].isna().all(axis=1).to_numpy()
     return rows[~(same_high & same_low & (same_close | blank))]
 

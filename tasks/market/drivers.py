@@ -34,7 +34,11 @@ def drivers_on(days: np.ndarray, drivers: Sequence[pd.DataFrame | None]) -> Driv
         late[:, column] = (last < 0) | (next_dates[last] <= days)
 
         row = np.searchsorted(days, dates)
-        real = (frame["log_return"].notna() & frame["excluded"].isna()).to_numpy() & (row > 0) & (row < len(days))
+        real = (
+            (frame["log_return"].notna() & frame["excluded"].isna()).to_numpy()
+            & (row > 0)
+            & (row < len(days))
+        )
         # A move across the driver's own gap is mostly old news, so it counts as one day's.
         root = np.sqrt(frame["span"].to_numpy()[real])
         row, moved = row[real], np.unique(row[real])

@@ -109,7 +109,10 @@ def _from_drivers(run: Run, subject: Subject) -> list[tuple[str, str]]:
         return [("ok", f"none of its models uses its drivers; add {POOLED} to models")]
     day, drivers = _day_of(subject, run.as_of), run.config.series[subject.name].drivers
     return [
-        ("ok", f"its driver {driver} has no price for {subject.dates[day]}, so the forecast was made without it")
+        (
+            "ok",
+            f"its driver {driver} has no price for {subject.dates[day]}, so the forecast was made without it",
+        )
         for driver, late in zip(drivers, subject.late_drivers[day], strict=True)
         if late
     ]

@@ -46,7 +46,9 @@ class Inputs:
 
     def ranges_of(self, name: str) -> pd.DataFrame:
         """Columns `date`, `high`, `low` and `close`."""
-        return self.ledger.frame("ranges", series=name, basis=self.config.series[name].basis, run_id=self.run_id)
+        return self.ledger.frame(
+            "ranges", series=name, basis=self.config.series[name].basis, run_id=self.run_id
+        )
 
     def positions(self, portfolio: str) -> pd.DataFrame:
         """Columns `date`, `leg` and `units`."""

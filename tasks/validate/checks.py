@@ -82,7 +82,13 @@ QUOTE_CHECKS = (
         wording.price_ratios,
         names_quote=False,
     ),
-    Check(records.BAD_RANGE, "The high and low enclose the close, and are near it", _ENCLOSING, wording.bad_range, names_quote=False),
+    Check(
+        records.BAD_RANGE,
+        "The high and low enclose the close, and are near it",
+        _ENCLOSING,
+        wording.bad_range,
+        names_quote=False,
+    ),
     Check(records.CLOSED_DAY, "No price falls on a closed day", _always("open", True), wording.closed_day),
     Check(
         records.FUTURE_DATE, "No price is dated after today", _at_most("date", "today"), wording.future_date
@@ -121,7 +127,14 @@ MOVE_CHECKS = (
         wording.possible_split,
     ),
     Check(records.SPLIT, "No split is declared", _never("split"), wording.split),
-    Check(records.MISDATED_RANGE, "Ranges belong to their own day", _at_most("misdating", "misdating_limit"), wording.misdated_range, names_quote=False, once=True),
+    Check(
+        records.MISDATED_RANGE,
+        "Ranges belong to their own day",
+        _at_most("misdating", "misdating_limit"),
+        wording.misdated_range,
+        names_quote=False,
+        once=True,
+    ),
     Check(records.SPIKE, "No spike is undone the next day", _at_most("spike", "spike_limit"), wording.spike),
     Check(
         records.GAP,

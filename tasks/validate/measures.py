@@ -18,6 +18,9 @@ SPIKE_WINDOW, SPIKE_MIN_WINDOW = 60, 10
 LEAST_DEVIATION = {"price": 0.001, "yield": 0.01}
 # The share of a spike that the next day must undo, and may overshoot by the rest.
 REVERSAL = 0.7
+# The limit of `misdating` for the high over the low alone. A true range holds its own day's return, which
+# blurs the test; a bar does not, but fits its day less well where the price moves overnight.
+MISDATED_BARS = 0.1
 # A move looks like a split if it is this many standard deviations, and a common ratio explains it but for an
 # ordinary day's move: this many standard deviations, within these bounds.
 SPLIT_DEVIATIONS, SPLIT_REST, SPLIT_REST_BOUNDS = 6.0, 3.0, (0.02, 0.08)
@@ -155,16 +158,23 @@ def _splits(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: n
 
 
 def measure_ranges(days: pd.DataFrame, traded: pd.DataFrame) -> Columns:
-    """For the rows of `measure_moves`, from the frame of `daily_returns`: do the ranges belong to their day?"""
-    statistic = np.full(len(traded) + 1, np.nan)
+    """For the rows of `measure_moves`: by how much the ranges seem to belong to another day.
+
+    `days` is the frame of `daily_returns`.
+    """
+    excess = np.full(len(traded) + 1, np.nan)
     if days["true_range"].notna().any():
+        rows, ranges = np.searchsorted(traded["date"], days["date"]), days["true_range"].to_numpy()
         returns = days["log_return"].where(days["excluded"].isna()).to_numpy()
-        statistic[np.searchsorted(traded["date"], days["date"])] = misdating(returns, days["true_range"].to_numpy())
-    latest = statistic[~np.isnan(statistic)][-1:]
+        bars = np.where(np.isnan(ranges), np.nan, np.log(traded["high"] / traded["low"]).to_numpy()[rows])
+        excess[rows] = np.fmax(
+            misdating(returns, ranges) - MISDATED, misdating(returns, bars) - MISDATED_BARS
+        )
+    still = (excess[~np.isnan(excess)][-1:] > 0).any()
     return {
-        "misdating": statistic,
-        "misdating_limit": np.full(len(statistic), MISDATED),
-        "still_misdated": np.full(len(statistic), float((latest > MISDATED).any())),
+        "misdating": excess,
+        "misdating_limit": np.zeros(len(excess)),
+        "still_misdated": np.full(len(excess), float(still)),
     }
 
 

@@ -33,7 +33,9 @@ def place(config: SeriesConfig, frame: pd.DataFrame) -> pd.DataFrame:
     """
     frame = frame[frame["date"].notna()].drop_duplicates("date", keep="last").sort_values("date")
     quote_dates, quotes = as_days(frame["date"]), frame["value"].to_numpy(np.float64, na_value=np.nan)
-    beside = frame.reindex(columns=["rival", "previous", "rescaled", "high", "low"]).to_numpy(np.float64, na_value=np.nan)
+    beside = frame.reindex(columns=["rival", "previous", "rescaled", "high", "low"]).to_numpy(
+        np.float64, na_value=np.nan
+    )
     rivals, replaced, rescaled, highs, lows = beside.T
     in_force = config.dated == "in-force"
     days = quote_dates - DAY if in_force else quote_dates.copy()

@@ -134,15 +134,15 @@ def rescaled(failure: Failure) -> Wording:
 def bad_range(failure: Failure) -> Wording:
     row = failure.row
     return failure.severity(), (
-        f"a high of {row.high:.10g} and a low of {row.low:.10g} do not go with the close of {row.quote:.10g}, "
-        "so the close alone is used that day"
+        f"a high of {row.high:.10g} and a low of {row.low:.10g} do not go with the close of "
+        f"{row.quote:.10g}, so the close alone is used that day"
     )
 
 
 def misdated_range(failure: Failure) -> Wording:
     return "warning" if failure.row.still_misdated else "info", (
-        "from this day on, the highs and lows fit a neighbouring day's return better than they should, as "
-        "Yahoo's currency bars do. While that lasts they are not used. Set range = false to ignore them for good"
+        "from this day on, the highs and lows seem to belong to a neighbouring day, as in Yahoo's currency "
+        "bars. While that lasts they are not used. Set range = false to ignore them for good"
     )
 
 

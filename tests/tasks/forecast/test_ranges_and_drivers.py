@@ -1,8 +1,7 @@
 """Highs, lows and drivers through the pipeline, on simulated prices."""
 
 from pathlib import Path
-from tasks.market.drivers import drivers_on
-from tests.tasks.validate.quoting import quoted, returns_of
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +9,9 @@ from pandas.testing import assert_frame_equal
 
 import riskcore
 from tasks.errors import UsageError
+from tasks.market.drivers import drivers_on
 from tests.project import Project, outcome_of
+from tests.tasks.validate.quoting import quoted, returns_of
 
 DAYS = pd.bdate_range(end="2021-06-30", periods=400)
 TOML = """
@@ -100,8 +101,13 @@ def test_a_series_that_is_not_forecast_is_taken_in_and_left_out_of_the_figures(u
     assert 'data-series="LEAD"' not in Path(page).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("name", "column", "factor"), [("A", "High", 1.04), ("A", "Low", 0.96), ("LEAD", "Close", 0.97), ("LEAD", "High", 1.04)])
-def test_a_later_high_low_or_driver_changes_no_earlier_forecast_and_outdates_the_later(undisturbed, tmp_path, name, column, factor):
+@pytest.mark.parametrize(
+    ("name", "column", "factor"),
+    [("A", "High", 1.04), ("A", "Low", 0.96), ("LEAD", "Close", 0.97), ("LEAD", "High", 1.04)],
+)
+def test_a_later_high_low_or_driver_changes_no_earlier_forecast_and_outdates_the_later(
+    undisturbed, tmp_path, name, column, factor
+):
     frames = {"A": BARS, "LEAD": LEAD}
     frames[name] = changed(frames[name], "2021-06-15", column, factor)
     if column == "Close":
@@ -110,7 +116,9 @@ def test_a_later_high_low_or_driver_changes_no_earlier_forecast_and_outdates_the
     project.backfill("2021-06-01")
     write(project, frames["A"], frames["LEAD"])
     project.backfill("2021-06-01")
-    outdated = project.frame("SELECT model, min(origin_date) AS first FROM forecasts WHERE outdated GROUP BY 1")
+    outdated = project.frame(
+        "SELECT model, min(origin_date) AS first FROM forecasts WHERE outdated GROUP BY 1"
+    )
     assert dict(outdated.to_numpy()) == dict.fromkeys(("pooled", "official"), pd.Timestamp("2021-06-15"))
     assert project.value("SELECT max(version) FROM range_versions") == 2
     assert project.value("SELECT max(version) FROM price_versions") == 1 + (column == "Close")
@@ -121,20 +129,30 @@ def test_a_later_high_low_or_driver_changes_no_earlier_forecast_and_outdates_the
     assert project.forecasts(next_day)["var"][0] != undisturbed.forecasts(next_day)["var"][0]
     fresh = having(tmp_path / "fresh", frames["A"], frames["LEAD"])
     fresh.run("2021-06-15")
-    assert_frame_equal(fresh.forecasts()[FIGURES], project.forecasts("origin_date = '2021-06-15'")[FIGURES], check_exact=True)
+    assert_frame_equal(
+        fresh.forecasts()[FIGURES], project.forecasts("origin_date = '2021-06-15'")[FIGURES], check_exact=True
+    )
 
 
 @pytest.mark.parametrize(("column", "factor"), [("High", 10), ("High", 0.5), ("Low", 0.0), ("Low", 1.5)])
 def test_a_bad_range_is_a_finding_holds_no_price_and_counts_as_none(tmp_path, column, factor):
-    bad, blank = (having(tmp_path / name, changed(BARS, "2021-06-30", column, by)) for name, by in (("bad", factor), ("blank", np.nan)))
+    bad, blank = (
+        having(tmp_path / name, changed(BARS, "2021-06-30", column, by))
+        for name, by in (("bad", factor), ("blank", np.nan))
+    )
     assert (bad.run().status, blank.run().status) == ("done", "done")
-    assert bad.frame('SELECT "check", severity FROM quality_findings').to_numpy().tolist() == [["bad_range", "warning"]]
+    assert bad.frame('SELECT "check", severity FROM quality_findings').to_numpy().tolist() == [
+        ["bad_range", "warning"]
+    ]
     assert_frame_equal(bad.forecasts(), blank.forecasts(), check_exact=True)
     assert bad.forecasts()["origin_date"][0] == DAYS[-1] and blank.frame("FROM quality_findings").empty
 
 
 def test_range_false_and_a_file_of_closes_give_the_same_and_differ_from_ranges(undisturbed, tmp_path):
-    ignored, closes = having(tmp_path / "ignored", toml=TOML + "range = false"), having(tmp_path / "closes", BARS[["Close"]])
+    ignored, closes = (
+        having(tmp_path / "ignored", toml=TOML + "range = false"),
+        having(tmp_path / "closes", BARS[["Close"]]),
+    )
     for project in (ignored, closes):
         project.backfill("2021-06-01")
     assert_frame_equal(ignored.forecasts(), closes.forecasts(), check_exact=True)
@@ -145,17 +163,26 @@ def test_range_false_and_a_file_of_closes_give_the_same_and_differ_from_ranges(u
 def test_ranges_of_the_next_day_are_found_once_and_ignored(tmp_path):
     """As in Yahoo's currency bars, the close is taken as the bar begins."""
     early = BARS["Close"].shift()
-    bars = pd.DataFrame({"High": np.maximum(BARS["High"], early), "Low": np.minimum(BARS["Low"], early), "Close": early})
+    bars = pd.DataFrame(
+        {"High": np.maximum(BARS["High"], early), "Low": np.minimum(BARS["Low"], early), "Close": early}
+    )
     project = having(tmp_path, bars[1:])
     project.run()
     [finding] = project.frame("FROM quality_findings").itertuples()
     assert (finding.check, finding.severity) == ("misdated_range", "warning") and finding.date < DAYS[90]
-    assert project.value("SELECT count(true_range) FROM returns WHERE series = 'A' AND date >= ?", finding.date) == 0
+    assert (
+        project.value("SELECT count(true_range) FROM returns WHERE series = 'A' AND date >= ?", finding.date)
+        == 0
+    )
 
 
 def test_a_range_is_adjusted_for_a_split_and_follows_a_rescaled_reload(undisturbed, tmp_path):
     stored = "SELECT true_range FROM returns WHERE series = 'A' ORDER BY date"
-    split = having(tmp_path / "split", BARS.mul(np.where(DAYS < "2021-06-15", 2, 1), axis=0), toml=TOML + "splits = { 2021-06-15 = 2 }")
+    split = having(
+        tmp_path / "split",
+        BARS.mul(np.where(DAYS < "2021-06-15", 2, 1), axis=0),
+        toml=TOML + "splits = { 2021-06-15 = 2 }",
+    )
     reloaded = having(tmp_path / "reloaded", 3 * BARS)
     reloaded.run("2021-06-25")
     write(reloaded, BARS[-10:], LEAD)
@@ -172,7 +199,11 @@ def test_a_late_driver_degrades_the_forecast_visibly_and_does_not_stop_it(tmp_pa
     outcome = outcome_of(project.run(), "A")
     assert outcome.status == "ok" and "its driver LEAD has no price for 2021-06-30" in outcome.message
     rows = project.forecasts().set_index("model")
-    assert rows["status"].to_dict() == {"official": "late_driver", "pooled": "late_driver", "riskmetrics": "ok"}
+    assert rows["status"].to_dict() == {
+        "official": "late_driver",
+        "pooled": "late_driver",
+        "riskmetrics": "ok",
+    }
     assert (rows["var"] < 0).all() and "its driver LEAD" in project.cli("status").out
 
     write(project, BARS, LEAD)
@@ -181,7 +212,13 @@ def test_a_late_driver_degrades_the_forecast_visibly_and_does_not_stop_it(tmp_pa
 
 
 def test_a_drivers_holiday_is_not_lateness_and_its_days_between_are_summed():
-    driver = returns_of(quoted([100, 101, 103, 104], dates=["2024-07-01", "2024-07-02", "2024-07-03", "2024-07-05"], calendar="nyse"))
+    driver = returns_of(
+        quoted(
+            [100, 101, 103, 104],
+            dates=["2024-07-01", "2024-07-02", "2024-07-03", "2024-07-05"],
+            calendar="nyse",
+        )
+    )
     days = np.array(["2024-07-01", "2024-07-03", "2024-07-04", "2024-07-05", "2024-07-08"], "datetime64[D]")
     found = drivers_on(days, [driver])
     np.testing.assert_allclose(found.moves[:, 0], np.log([np.nan, 1.03, np.nan, 104 / 103, np.nan]))

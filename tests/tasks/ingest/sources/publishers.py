@@ -36,6 +36,7 @@ SERIES = {
     "TES": (8, 0.008, 2),
     "RBOB": (2.0, 0.017, 4),
     "GASOLINE": (1.9, 0.018, 3),
+    **dict.fromkeys(("^GSPC", "EMLC", "USO", "CIB"), (50, 0.01, 2)),
 }
 
 
@@ -60,7 +61,7 @@ class Request:
 
 @cache
 def _closed(name, year):
-    if name in ("RBOB", "GASOLINE"):
+    if name not in ("TRM", "COLCAP", "TES"):
         return set(holidays.financial_holidays("NYSE", years=year))
     if name != "TRM":
         return set(holidays.financial_holidays("XBOG", years=year))
@@ -217,15 +218,15 @@ class Publishers:
         )
 
     def _yahoo(self, path, query):
-        if path != "/v8/finance/chart/RB=F":
+        symbol = unquote(path).removeprefix("/v8/finance/chart/")
+        name = {"RB=F": "RBOB"}.get(symbol, symbol)
+        if name not in SERIES:
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
             return Reply(404, {"chart": {"result": None, "error": error}})
-        bars = [
-            (datetime.combine(day, time(), NEW_YORK), close) for day, close in self.prices("RBOB").items()
-        ]
+        bars = [(datetime.combine(day, time(), NEW_YORK), close) for day, close in self.prices(name).items()]
         session = bars[-1][0], bars[-1][0] + timedelta(hours=23, minutes=59)
         bars = [bar for bar in bars if int(query["period1"]) <= bar[0].timestamp() <= int(query["period2"])]
-        return Reply(200, yahoo_chart("RB=F", bars, session))
+        return Reply(200, yahoo_chart(symbol, bars, session))
 
 
 def _eia_workbook(prices):

@@ -115,7 +115,13 @@ def test_the_starter_configuration_fetches_five_series_with_no_key(server, monke
     monkeypatch.delenv("EIA_API_KEY")
     starter = files("tasks.config").joinpath("starter.toml").read_text(encoding="utf-8")
     config = Config.model_validate(tomllib.loads(starter + server.sources_toml()))
-    assert list(config.series) == ["TRM", "COLCAP", "IDXTES", "RBOB", "GASOLINE_M"]
+    assert [name for name, series in config.series.items() if series.forecast] == [
+        "TRM",
+        "COLCAP",
+        "IDXTES",
+        "RBOB",
+        "GASOLINE_M",
+    ]
     assert [name for name, series in config.series.items() if series.proxy] == ["IDXTES", "GASOLINE_M"]
     first = {n: load_quotes(s, config.sources, Path(), None, NOW)[0] for n, s in config.series.items()}
     assert all(max(by_day(batch)) >= LAST_DAY for batch in first.values())
