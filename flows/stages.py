@@ -15,11 +15,16 @@ from prefect.states import State
 from flows import artifact
 from flows.runtime.standby import dismiss_standby, run_suites
 from tasks.backtest import stage as backtest_stage
+from tasks.capital import stage as capital_stage
+from tasks.changes import stage as changes_stage
 from tasks.config import Config
 from tasks.config.origin import MOST_RETRIES
+from tasks.derived.evening import evenings_of
+from tasks.derived.keeping import Keeper
 from tasks.errors import TryAgain
 from tasks.forecast import stage as forecast_stage
 from tasks.forecast.units import Computed
+from tasks.horizons import stage as horizons_stage
 from tasks.ingest import stage as ingest_stage
 from tasks.ingest.batch import Batch
 from tasks.ingest.loading import Attempt
@@ -34,6 +39,7 @@ from tasks.run import outcomes
 from tasks.run.problems import Problems
 from tasks.run.scope import Scope
 from tasks.store.runs import Run
+from tasks.stress import stage as stress_stage
 from tasks.validate import stage as validate_stage
 
 log = logging.getLogger(__name__)
@@ -93,7 +99,7 @@ def returns(run: Run, scope: Scope, checked: Frames, problems: Problems) -> tupl
 
 @task(name="portfolios", cache_policy=NO_CACHE, persist_result=False)
 def portfolios(run: Run, scope: Scope, days: Frames, problems: Problems) -> Subjects:
-    return portfolios_stage.align_portfolios(run, scope.names, days, problems)
+    return portfolios_stage.align_portfolios(run, scope, days, problems)
 
 
 @task(name="request refits", cache_policy=NO_CACHE, persist_result=False)
@@ -117,6 +123,32 @@ def fit(series: str, batch: Callable[[], list[Computed]]) -> list[Computed]:
 @task(name="store results", cache_policy=NO_CACHE, persist_result=False)
 def store_results(run: Run, portfolios: Subjects, days: Frames, problems: Problems) -> None:
     portfolios_stage.store_results(run, portfolios, days, problems)
+
+
+@task(name="stress", cache_policy=NO_CACHE, persist_result=False)
+def stress(
+    run: Run, scope: Scope, subjects: Subjects, covered: Mapping[str, Dates], days: Frames, problems: Problems
+) -> Keeper:
+    """Returns the stored forecasts and books as it read them, which the next three stages use too."""
+    evenings = evenings_of(run.inputs, {name: subjects[name] for name in covered}, days)
+    keeper = Keeper(run, scope, evenings, covered, problems)
+    keeper.keep(stress_stage.RESULTS)
+    return keeper
+
+
+@task(name="horizons", cache_policy=NO_CACHE, persist_result=False)
+def horizons(keeper: Keeper) -> None:
+    keeper.keep(horizons_stage.RESULTS)
+
+
+@task(name="capital", cache_policy=NO_CACHE, persist_result=False)
+def capital(keeper: Keeper) -> None:
+    keeper.keep(capital_stage.RESULTS)
+
+
+@task(name="changes", cache_policy=NO_CACHE, persist_result=False)
+def changes(keeper: Keeper) -> None:
+    keeper.keep(changes_stage.RESULTS)
 
 
 @task(name="check limits", cache_policy=NO_CACHE, persist_result=False)

@@ -20,7 +20,7 @@ def _version() -> str:
 
 def application() -> App:
     with importing():
-        from flows.cli import audit, check, export, files, pipeline, quality, reading, report, serve
+        from flows.cli import audit, check, export, files, pipeline, quality, reading, report, serve, whatif
     app = App(
         name="tailwatch",
         help="End-of-day market risk: next-day VaR, ES and expectiles, backtested and kept for audit.\n\n"
@@ -33,7 +33,7 @@ def application() -> App:
         *(files.init, check.check, pipeline.demo),
         *(pipeline.run, pipeline.backfill, pipeline.refit, serve.serve),
         *(reading.status, report.report, reading.query, export.export, reading.dictionary, reading.models),
-        *(files.inspect, files.backtest),
+        *(whatif.whatif, files.inspect, files.backtest),
     )
     for place, command in enumerate(commands):
         app.command(command, sort_key=place)

@@ -60,6 +60,10 @@ def _show_explanation(found: Explanation) -> None:
     _section("Parameters", found.parameters)
     _section("Members", found.members)
     _section("Positions", found.positions)
+    for table, rows in found.results.items():
+        _section(f"Derived from it: {table}", rows)
+    if found.scenarios:
+        _pairs("Scenarios", found.scenarios)
     _section("Sources of the prices", _sources(found.prices))
     notable = [
         price
@@ -143,6 +147,11 @@ def replay(
         say(
             f"Replayed {result.forecasts:,} forecasts of {result.runs} run(s): {len(result.differences):,} "
             f"figure(s) differ. The largest relative difference is {result.largest_difference:.3g}."
+            + (
+                f" That covers {result.results:,} sets of results derived from them."
+                if result.results
+                else ""
+            )
         )
     return 1 if result.differences else 0
 

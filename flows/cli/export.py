@@ -30,11 +30,12 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write views as xlsx or CSV, for a spreadsheet."""
-    from tasks.publish.export import DEFAULT_VIEWS, Selection, export_csv, export_xlsx
+    from tasks.publish.export import DEFAULT_VIEWS, OPTIONAL_VIEWS, Selection, export_csv, export_xlsx
 
     loaded = load_config(config)
     names = split_names(series, loaded.settings) or ()
-    selection = Selection(views or DEFAULT_VIEWS, names, split_names(models) or (), first, last)
+    optional = () if views else OPTIONAL_VIEWS
+    selection = Selection(views or DEFAULT_VIEWS, names, split_names(models) or (), first, last, optional)
     out = out or loaded.locate("exports")
     ending = out.suffix.lower().lstrip(".") if out.suffix.lower() in (".csv", ".xlsx") else None
     if kind and ending and kind != ending:

@@ -26,7 +26,7 @@ def show_figures(status: Status) -> None:
         show_table(_HEADERS, rows, right=("For", "VaR", "ES", "Expectile"))
         say(f"\n{_legend(status.latest_risk)}")
     for limit in status.limits:
-        say(_limit(limit), "bold red" if limit["breached"] else None)
+        say(_limit(limit), "bold red" if limit["breached"] else "yellow" if limit["warned"] else None)
     for subject in status.series:
         for remark in _remarks(subject, status.latest_risk):
             say(f"{subject['series']}: {remark}", _STATE_STYLES.get(subject["status"]))
@@ -95,13 +95,20 @@ def _figure(row: Record, measure: str) -> str:
 
 
 def _limit(limit: Record) -> str:
-    measure = f"{'VaR' if limit['measure'] == 'var' else 'ES'} at {100 * limit['level']:g}% {limit['side']}"
+    measure = "the worst stress loss"
+    if limit["level"]:
+        measure = (
+            f"{'VaR' if limit['measure'] == 'var' else 'ES'} at {100 * limit['level']:g}% {limit['side']}"
+        )
     bound = f"{limit['limit_amount']:,.0f} {limit['currency'] or ''}".strip()
     if limit["amount"] is None:
-        return f"{limit['portfolio']}: the limit of {bound} cannot be checked, for want of an {measure}"
-    state = "LIMIT BREACHED" if limit["breached"] else "within its limit"
+        return f"{limit['portfolio']}: the limit of {bound} cannot be checked, for want of {measure}"
+    state = (
+        "LIMIT BREACHED" if limit["breached"] else "NEAR ITS LIMIT" if limit["warned"] else "within its limit"
+    )
+    lacking = f"; no figure for {limit['scenarios_lacking']}" if limit["scenarios_lacking"] else ""
     use = f"{measure} is {limit['amount']:,.0f}, {limit['utilisation']:.0%} of {bound}"
-    return f"{limit['portfolio']}: {state}; {use}"
+    return f"{limit['portfolio']}: {state}; {use}{lacking}"
 
 
 def _findings(subject: Record, findings: list[Record]) -> list[str]:

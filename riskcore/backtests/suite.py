@@ -50,6 +50,7 @@ def evaluate(
     `cheap` is coverage, the Basel tests and the losses; `full` adds the simulated tests and the
     comparison of the models. `lopez` alone is taken on returns times `to_percent`, whose default
     suits decimal returns. `capital_multiplier` and `desk_test` need 250 days that have a return.
+    `capital_multiplier` is FRTB's, for stressed ES, and is not to be applied to VaR.
 
     Dates out of order, prices and mixed units raise `InvalidInput`. A caller who made both the returns
     and the forecasts, and must score them however bad they are, turns off `check_input`.

@@ -1,6 +1,28 @@
-"""Instruments: each turns moves of risk factors into P&L. Forecasts and realized P&L both ask them."""
+"""Instruments: each turns moves of risk factors into P&L. Forecasts, results and stress tests ask them."""
 
-from riskcore.instruments.base import Factors, Instrument, growth, log_return
+from riskcore.instruments.base import TIME, Factors, Instrument, growth, log_return
+from riskcore.instruments.converted import Converted
+from riskcore.instruments.curves import Curve, FixedRate, day_number, level_of_rate, move_of_rate
+from riskcore.instruments.dated import Bond, Forward
 from riskcore.instruments.linear import Future, Spot
+from riskcore.instruments.revaluation import Revaluation, total
 
-__all__ = ["Factors", "Future", "Instrument", "Spot", "growth", "log_return"]
+__all__ = [
+    "TIME",
+    "Bond",
+    "Converted",
+    "Curve",
+    "Factors",
+    "FixedRate",
+    "Forward",
+    "Future",
+    "Instrument",
+    "Revaluation",
+    "Spot",
+    "day_number",
+    "growth",
+    "level_of_rate",
+    "log_return",
+    "move_of_rate",
+    "total",
+]

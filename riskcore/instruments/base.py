@@ -1,6 +1,7 @@
 """What every instrument takes and gives."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,10 @@ from riskcore.arrays import Floats
 # A figure for each risk factor, by name. The arrays broadcast against each other.
 Factors = Mapping[str, Floats]
 
+# The key of the calendar among the factors, none of which has a blank name. Its level is the day, counted
+# from 1 January 1970, and its move is the calendar days that pass.
+TIME = ""
+
 # A loss of all the exposure has no logarithm.
 _NEARLY_ALL = -1.0 + 1e-12
 
@@ -17,12 +22,18 @@ _NEARLY_ALL = -1.0 + 1e-12
 class Instrument(Protocol):
     """One unit of something that can be held. Amounts are in the portfolio's currency.
 
-    `levels` are the factors' prices, and `moves` their log returns from those prices.
+    `levels` are the factors' prices, and `moves` their log returns from those prices. An instrument that
+    has a `maturity` also reads `TIME` in both.
     """
 
     @property
     def kind(self) -> str:
         """The name of its type, as the configuration writes it."""
+        ...
+
+    @property
+    def maturity(self) -> date | None:
+        """The day from whose close it is worth nothing, having been paid."""
         ...
 
     @property
@@ -39,18 +50,23 @@ class Instrument(Protocol):
         """The amount that is at risk."""
         ...
 
+    def value(self, levels: Factors) -> Floats:
+        """What it could be sold for."""
+        ...
+
     def pnl(self, levels: Factors, moves: Factors) -> Floats:
-        """The gain from those moves."""
+        """The gain from those moves, with whatever it pays meanwhile."""
         ...
 
 
 def growth(instrument: Instrument, levels: Factors, moves: Factors) -> Floats:
-    """P&L as a fraction of the exposure."""
-    return instrument.pnl(levels, moves) / instrument.exposure(levels)
+    """P&L as a fraction of the exposure. What has matured has neither."""
+    exposure = instrument.exposure(levels)
+    return instrument.pnl(levels, moves) / np.where(exposure == 0.0, 1.0, exposure)
 
 
 def log_return(instrument: Instrument, levels: Factors, moves: Factors) -> Floats:
-    """`growth` on the scale that models take. With one factor this is that factor's move, to the last bit."""
-    if len(instrument.factors) == 1:
+    """`growth` on the scale that models take. With one price this is that price's move, to the last bit."""
+    if len(instrument.factors) == 1 and instrument.maturity is None:
         return moves[instrument.factors[0]]
     return np.log1p(np.maximum(growth(instrument, levels, moves), _NEARLY_ALL))

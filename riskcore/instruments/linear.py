@@ -22,6 +22,10 @@ class _Priced:
     fx: str | None = None
 
     @property
+    def maturity(self) -> None:
+        return None
+
+    @property
     def factors(self) -> tuple[str, ...]:
         return (self.price, self.fx) if self.fx else (self.price,)
 
@@ -41,6 +45,9 @@ class Spot(_Priced):
     def sources_of_risk(self) -> tuple[str, ...]:
         return self.factors
 
+    def value(self, levels: Factors) -> Floats:
+        return self.exposure(levels)
+
     def pnl(self, levels: Factors, moves: Factors) -> Floats:
         return self.exposure(levels) * np.expm1(moves[self.price] + self._fx_move(moves))
 
@@ -53,6 +60,9 @@ class Future(_Priced):
     @property
     def sources_of_risk(self) -> tuple[str, ...]:
         return (self.price,)
+
+    def value(self, levels: Factors) -> Floats:
+        return np.zeros_like(self.exposure(levels))
 
     def pnl(self, levels: Factors, moves: Factors) -> Floats:
         return self.exposure(levels) * np.expm1(moves[self.price]) * np.exp(self._fx_move(moves))

@@ -72,3 +72,165 @@ CREATE TABLE tw_ledger.mail_deliveries (
     event_key VARCHAR NOT NULL,
     commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
 );
+
+-- For a leg of a total: the included portfolio that it belongs to, and as JSON what it holds, the path of
+-- portfolios down to it and the rates that convert it.
+ALTER TABLE tw_ledger.books ADD COLUMN part VARCHAR;
+ALTER TABLE tw_ledger.books ADD COLUMN route VARCHAR;
+
+-- `place` is the limit's among the portfolio's, from 0; NULL stands for 0. For a limit on stress,
+-- `forecast_commit` is the commit of the stress results, and `lacking` names the scenarios without a figure.
+ALTER TABLE tw_ledger.limit_checks ADD COLUMN place INTEGER;
+ALTER TABLE tw_ledger.limit_checks ADD COLUMN warn_at DOUBLE;
+ALTER TABLE tw_ledger.limit_checks ADD COLUMN lacking VARCHAR;
+
+-- One row for each set of results that is derived from a day's reported forecast. The set's rows are those of
+-- the same commit in the tables below, and a later set replaces it whole. `basis` names the forecasts that it
+-- rests on, and `digest` is a fingerprint of its rows.
+CREATE TABLE tw_ledger.result_sets (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    result VARCHAR NOT NULL,
+    target_date DATE,
+    model VARCHAR NOT NULL,
+    forecast_commit INTEGER,
+    basis VARCHAR NOT NULL,
+    digest BIGINT NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.stress_results (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    scenario VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    from_date DATE,
+    to_date DATE,
+    pnl DOUBLE,
+    status VARCHAR NOT NULL,
+    missing_factors VARCHAR,
+    estimated_factors VARCHAR,
+    unchanged_factors VARCHAR,
+    history_from DATE,
+    shortest_factor VARCHAR,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.stress_legs (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    scenario VARCHAR NOT NULL,
+    leg VARCHAR NOT NULL,
+    pnl DOUBLE,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.dv01 (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    leg VARCHAR NOT NULL,
+    curve VARCHAR NOT NULL,
+    years DOUBLE NOT NULL,
+    point VARCHAR NOT NULL,
+    dv01 DOUBLE NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.stressed_var (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    stressed_var_amount DOUBLE NOT NULL,
+    stress_from DATE NOT NULL,
+    stress_to DATE NOT NULL,
+    history_from DATE NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- A portfolio's figures are fractions of `gross`.
+CREATE TABLE tw_ledger.horizon_risk (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    model VARCHAR NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    level DOUBLE NOT NULL,
+    var DOUBLE,
+    es DOUBLE,
+    sqrt_time_var DOUBLE,
+    sqrt_time_es DOUBLE,
+    gross DOUBLE,
+    is_reported BOOLEAN NOT NULL,
+    simulated_by VARCHAR NOT NULL,
+    paths INTEGER NOT NULL,
+    status VARCHAR NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- `realized` is a series' log return, or a portfolio's P&L in money.
+CREATE TABLE tw_ledger.horizon_outcomes (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    end_date DATE NOT NULL,
+    realized DOUBLE NOT NULL,
+    days_left_out INTEGER NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- `origin_date` is that of the sample's last period.
+CREATE TABLE tw_ledger.horizon_backtests (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    model VARCHAR NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    level DOUBLE NOT NULL,
+    end_date DATE NOT NULL,
+    periods INTEGER NOT NULL,
+    exceptions INTEGER NOT NULL,
+    sqrt_time_exceptions INTEGER NOT NULL,
+    p_value DOUBLE NOT NULL,
+    zone VARCHAR NOT NULL,
+    days_left_out INTEGER NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.capital (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    var_amount DOUBLE,
+    stressed_var_amount DOUBLE,
+    mean_var_amount DOUBLE,
+    mean_stressed_var_amount DOUBLE,
+    exceptions INTEGER,
+    multiplier DOUBLE,
+    charge DOUBLE,
+    status VARCHAR NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- The last five amounts sum to `amount` less `previous_amount`. `unexplained` is NULL unless the others are.
+CREATE TABLE tw_ledger.risk_changes (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    previous_date DATE NOT NULL,
+    level DOUBLE NOT NULL,
+    measure VARCHAR NOT NULL,
+    previous_amount DOUBLE NOT NULL,
+    amount DOUBLE NOT NULL,
+    positions DOUBLE,
+    prices DOUBLE,
+    volatility DOUBLE,
+    model DOUBLE,
+    unexplained DOUBLE,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.part_risk (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    part VARCHAR NOT NULL,
+    level DOUBLE NOT NULL,
+    exposure DOUBLE NOT NULL,
+    standalone_var DOUBLE,
+    standalone_es DOUBLE,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);

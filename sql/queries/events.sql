@@ -51,12 +51,13 @@ WITH subjects AS (
     WHERE z.verdict <> z.before
 
     UNION ALL
-    SELECT 'limit_breach', l.portfolio, l.target_date, '',
-        format('{} at level {} (long: the book as held) is {:.0f}, {:.0f}% of the limit of {:.0f}',
-            CASE l.measure WHEN 'var' THEN 'VaR' ELSE 'ES' END, l.level, l.amount, 100 * l.utilisation, l.limit_amount)
+    SELECT IF(l.breached, 'limit_breach', 'limit_warning'), l.portfolio, l.target_date, IF(l.place = 0, '', l.place || ''),
+        format('{} (long: the book as held) is {:.0f}, {:.0f}% of the limit of {:.0f}',
+            coalesce(IF(l.measure = 'var', 'VaR', 'ES') || ' at level ' || l.level, 'the worst stress loss'),
+            l.amount, 100 * l.utilisation, l.limit_amount)
     FROM portfolio_limits l
     JOIN subjects s ON s.series = l.portfolio
-    WHERE l.breached AND (
+    WHERE (l.breached OR l.warned) AND (
         (l.portfolio, l.origin_date) IN (FROM new_days) OR $daily AND l.origin_date = s.last_date
     )
 )

@@ -46,14 +46,17 @@ SELECT DISTINCT book_id FROM tw_ledger.books WHERE portfolio = $portfolio;
 
 -- The legs of every stored book. Legs at zero are left out, unless the whole book is flat.
 -- name: held_legs
-SELECT book_id, origin_date, leg, fx, exposure,
-    CAST(list((leg, fx)) OVER whole AS VARCHAR) AS legs
+SELECT book_id, origin_date, leg, fx, route, exposure,
+    CAST(list((leg, fx, route)) OVER whole AS VARCHAR) AS legs
 FROM (
     SELECT * FROM tw_ledger.books WHERE portfolio = $portfolio
     QUALIFY exposure <> 0 OR max(abs(exposure)) OVER (PARTITION BY book_id) = 0
 )
 WINDOW whole AS (PARTITION BY book_id ORDER BY row_no ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
 ORDER BY origin_date, book_id, row_no;
+
+-- name: ever_held
+SELECT portfolio FROM tw_ledger.books WHERE (leg = $holding OR ends_with(leg, '/' || $holding)) AND units <> 0 LIMIT 1;
 
 -- name: leg_results
 SELECT book_id, leg, pnl, estimated FROM tw_ledger.current_leg_results WHERE portfolio = $portfolio;
@@ -93,31 +96,45 @@ LIMIT 1;
 
 -- A changed limit applies from the newest day on; a restated day keeps the amount that was in force.
 -- name: limit_checks_due
-SELECT f.series AS portfolio, f.origin_date, f.target_date, f.model, $measure AS measure, f.level,
-    CASE
-        WHEN f.origin_date < $newest AND c.measure = $measure AND c.level = $level THEN c.limit_amount
-        ELSE $amount
-    END AS limit_amount,
-    f.side * CASE $measure WHEN 'var' THEN f.var ELSE f.es END * f.gross AS amount,
-    f.commit_id AS forecast_commit
-FROM tw_ledger.scored_forecasts f
-LEFT JOIN tw_ledger.current_limit_checks c ON c.portfolio = f.series AND c.origin_date = f.origin_date
-WHERE f.series = $portfolio AND f.model = $model AND f.level = $level AND f.superseded_by IS NULL
-    AND (
-        f.commit_id > greatest(c.forecast_commit, $unchecked_since)
-        OR f.origin_date = $newest AND (c.measure, c.level, c.limit_amount, c.model)
-            IS DISTINCT FROM ($measure, $level, $amount, $model)
-    )
-ORDER BY f.origin_date;
+WITH figures AS (
+    SELECT origin_date, target_date, side * CASE $measure WHEN 'var' THEN var ELSE es END * gross AS amount,
+        NULL AS lacking, commit_id
+    FROM tw_ledger.scored_forecasts
+    WHERE series = $portfolio AND model = $model AND level = $level AND superseded_by IS NULL
+    UNION ALL
+    SELECT origin_date, s.target_date, -min(r.pnl),
+        string_agg(r.scenario, ', ' ORDER BY r.row_no) FILTER (WHERE r.status = 'incomplete'), commit_id
+    FROM tw_ledger.current_result_sets s
+    LEFT JOIN tw_ledger.stress_results r USING (series, origin_date, commit_id)
+    WHERE $measure = 'stress' AND series = $portfolio AND s.result = 'stress' AND s.target_date IS NOT NULL
+    GROUP BY origin_date, s.target_date, commit_id
+), checked AS (
+    SELECT f.*, f.origin_date < $newest AND c.measure = $measure AND c.level IS NOT DISTINCT FROM $level AS kept,
+        c.limit_amount, c.warn_at
+    FROM figures f
+    LEFT JOIN tw_ledger.current_limit_checks c
+        ON c.portfolio = $portfolio AND c.origin_date = f.origin_date AND c.place = $place
+    WHERE f.commit_id > greatest(c.forecast_commit, $unchecked_since)
+        OR f.origin_date = $newest AND NOT (
+            c.measure IS NOT DISTINCT FROM $measure AND c.level IS NOT DISTINCT FROM $level
+            AND c.limit_amount = $amount AND c.warn_at IS NOT DISTINCT FROM $warn_at AND c.model = $model
+        )
+)
+SELECT $portfolio AS portfolio, origin_date, target_date, $model AS model, $measure AS measure,
+    CAST($level AS DOUBLE) AS level, IF(kept, limit_amount, $amount) AS limit_amount, amount,
+    commit_id AS forecast_commit, $place AS place, IF(kept, warn_at, $warn_at) AS warn_at, lacking
+FROM checked
+ORDER BY origin_date;
 
 -- Where the last run that took the portfolio through all its stages left off.
 -- name: limits_checked_until
 SELECT coalesce(max(commit_id), 0) AS commit_id FROM tw_ledger.run_outcomes WHERE series = $portfolio;
 
--- name: limit_to_lift
-SELECT portfolio, origin_date, target_date, model
+-- name: limits_to_lift
+SELECT portfolio, origin_date, target_date, model, place
 FROM tw_ledger.current_limit_checks
-WHERE portfolio = $portfolio AND origin_date = $newest AND limit_amount IS NOT NULL;
+WHERE portfolio = $portfolio AND origin_date = $newest AND limit_amount IS NOT NULL
+    AND NOT list_contains($places, place);
 
 -- A model that is not in $models has the number -1.
 -- name: judged_forecasts

@@ -15,12 +15,12 @@ SELECT * EXCLUDE (position) FROM series_status ORDER BY position;
 SELECT * EXCLUDE (is_lead) FROM latest_risk WHERE is_lead;
 
 -- name: latest_limits
-SELECT l.*, IF(l.level < 0.5, 'long', 'short') AS side
+SELECT l.*, IF(l.level > 0.5, 'short', 'long') AS side
 FROM portfolio_limits l
 JOIN tw_ledger.current_subjects s ON s.series = l.portfolio
 JOIN tw_ledger.latest_origins o ON o.series = l.portfolio AND o.origin_date = l.origin_date
 WHERE NOT s.withdrawn
-ORDER BY s.position;
+ORDER BY s.position, l.place;
 
 -- name: all_findings
 SELECT f.*

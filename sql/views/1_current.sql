@@ -20,8 +20,12 @@ SELECT * FROM tw_ledger.outdated_marks
 QUALIFY row_number() OVER (PARTITION BY series, model, origin_date, forecast_commit ORDER BY commit_id DESC) = 1;
 
 CREATE OR REPLACE VIEW tw_ledger.current_limit_checks AS
-SELECT * FROM tw_ledger.limit_checks
-QUALIFY row_number() OVER (PARTITION BY portfolio, origin_date ORDER BY commit_id DESC) = 1;
+SELECT * REPLACE (coalesce(place, 0) AS place) FROM tw_ledger.limit_checks
+QUALIFY row_number() OVER (PARTITION BY portfolio, origin_date, coalesce(place, 0) ORDER BY commit_id DESC) = 1;
+
+CREATE OR REPLACE VIEW tw_ledger.current_result_sets AS
+SELECT * FROM tw_ledger.result_sets
+QUALIFY row_number() OVER (PARTITION BY series, result, origin_date ORDER BY commit_id DESC) = 1;
 
 CREATE OR REPLACE VIEW tw_ledger.current_backtest_sets AS
 SELECT * FROM tw_ledger.backtest_sets

@@ -6,7 +6,7 @@ SELECT f.series AS portfolio, f.model, f.level, f.origin_date, f.target_date, r.
     f.side * r.standalone_var * f.gross AS standalone_var,
     f.side * r.standalone_es * f.gross AS standalone_es,
     r.hedge_exposure * f.gross AS hedge_exposure,
-    f.label, b.instrument, b.pnl AS realized_pnl, b.estimated
+    f.label, b.instrument, b.pnl AS realized_pnl, b.estimated, b.part
 FROM tw_ledger.leg_risk r
 JOIN tw_ledger.scored_forecasts f USING (series, model, level, origin_date, commit_id)
 JOIN tw_ledger.book_legs b ON b.book_id = f.book_id AND b.portfolio = f.series AND b.leg = r.leg
@@ -14,7 +14,9 @@ WHERE f.superseded_by IS NULL;
 
 CREATE OR REPLACE VIEW portfolio_limits AS
 SELECT c.portfolio, c.origin_date, c.target_date, c.model, c.measure, c.level, c.limit_amount, c.amount,
-    c.amount / c.limit_amount AS utilisation, c.amount > c.limit_amount AS breached, s.currency, s.label
+    c.amount / c.limit_amount AS utilisation, c.amount > c.limit_amount AS breached, s.currency, s.label,
+    c.place, c.warn_at, coalesce(c.amount >= c.warn_at * c.limit_amount AND c.amount <= c.limit_amount, false) AS warned,
+    c.lacking AS scenarios_lacking
 FROM tw_ledger.current_limit_checks c
 LEFT JOIN tw_ledger.current_subjects s ON s.series = c.portfolio
 WHERE c.limit_amount IS NOT NULL;
@@ -43,7 +45,10 @@ LEFT JOIN legs USING (series, model, level, origin_date, commit_id)
 LEFT JOIN tw_ledger.leg_risk h
     ON h.series = f.series AND h.model = f.model AND h.level = f.level AND h.origin_date = f.origin_date
     AND h.commit_id = f.commit_id AND h.leg = f.hedge_leg
-LEFT JOIN main.portfolio_limits l
+LEFT JOIN (
+    FROM main.portfolio_limits
+    QUALIFY row_number() OVER (PARTITION BY portfolio, origin_date, level ORDER BY utilisation DESC, place) = 1
+) l
     ON l.portfolio = f.series AND l.origin_date = f.origin_date AND l.model = f.model AND l.level = f.level
 LEFT JOIN tw_ledger.current_subjects s ON s.series = f.series
 WHERE f.superseded_by IS NULL AND f.book_id IS NOT NULL;

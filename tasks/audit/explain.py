@@ -12,7 +12,9 @@ from tasks.config import Config
 from tasks.config.document import not_among
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import UsageError
-from tasks.store.published import Record, open_published, records
+from tasks.market.legs import stored_leg
+from tasks.store.published import Record, open_published, records, table_records
+from tasks.store.results import RESULT_TABLES
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Explanation:
     """`forecasts` are the version explained, one row a level; `versions` are all that were ever stored.
 
     `fit` is None for the combination, which has `members` instead; only a portfolio has `positions`.
+    `results` are the rows that were derived from a reported forecast, by table.
     """
 
     series: str
@@ -33,6 +36,8 @@ class Explanation:
     prices: list[Record]
     run: Record
     configuration: dict[str, Any]
+    results: dict[str, list[Record]]
+    scenarios: dict[str, Any]
 
 
 def explain(
@@ -60,7 +65,12 @@ def explain(
             if model == OFFICIAL or uses_drivers(model)
             else []
         )
-        held = [name for row in positions for name in (row["leg"], row["fx"]) if name] or [series, *drivers]
+        then = Config.model_validate(recorded)
+        legs = [stored_leg(row["leg"], row["fx"], row.pop("route")) for row in positions]
+        held = [name for leg in legs for name in leg.series(then)] or [series, *drivers]
+        terms = [then.instruments[leg.holding] for leg in legs if leg.holding in then.instruments]
+        named = {series, *held, *(name for leg in legs for name in (leg.holding, *leg.path))}
+        named |= {curve for each in terms for curve in each.curves}
         # The combination's weights reach back through many earlier fits, so all its prices are shown.
         span = {"since": fit["window_start"] if fit else date.min, "until": one["origin_date"]}
         at_commit = {"commit_id": one["commit_id"]}
@@ -73,9 +83,16 @@ def explain(
             db, "members_of_official", series=series, origin_date=one["origin_date"], **at_commit
         )
         parameters = records(db, "parameters_of_fit", fit_id=one["fit_id"])
+        derived = {"series": series, "model": model, "origin_date": one["origin_date"], **at_commit}
+        results = {
+            table: rows
+            for result, tables in RESULT_TABLES.items()
+            for table in tables
+            if (rows := table_records(db, "results_of_forecast", table, result=result, **derived))
+        }
 
     def shown(rows: list[Record]) -> list[Record]:
-        kept = [row for row in rows if level is None or row["level"] in (level, None)]
+        kept = [row for row in rows if level is None or row.get("level") in (level, None)]
         return [{k: v for k, v in row.items() if k not in ("book_id", "commit_id")} for row in kept]
 
     return Explanation(
@@ -91,10 +108,12 @@ def explain(
         run=run | {"libraries": json.loads(run["libraries"]), "parameters": json.loads(run["parameters"])},
         configuration={
             name: keys
-            for table in recorded.values()
-            for name, keys in table.items()
-            if name in (series, *held)
+            for table, members in recorded.items()
+            for name, keys in members.items()
+            if name in named and table != "stress"
         },
+        results={table: shown(rows) for table, rows in results.items()},
+        scenarios=recorded.get("stress", {}) if positions else {},
     )
 
 

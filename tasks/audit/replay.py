@@ -1,6 +1,7 @@
 """`audit replay`: recompute stored forecasts from the quotes, decisions and configuration of their runs.
 
-Nothing derived is taken from the store: validation, returns, fits and forecasts are all done again.
+Nothing derived is taken from the store: validation, returns, fits and forecasts are all done again. Stress
+tests, horizons, capital and changes are then computed again from those prices and from the stored forecasts.
 """
 
 import json
@@ -14,8 +15,10 @@ import numpy as np
 import pandas as pd
 
 from riskcore.blocks import Fitted
+from tasks.audit.derived import compared
 from tasks.config import Config
 from tasks.config.forecast import OFFICIAL
+from tasks.derived.evening import Evening, evenings_of
 from tasks.errors import UsageError
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches
@@ -49,6 +52,7 @@ class Replay:
     tolerance: float
     runs: int = 0
     forecasts: int = 0
+    results: int = 0
     largest_difference: float = 0.0
     differences: list[dict[str, Any]] = field(default_factory=list)
     earlier_revisions: list[dict[str, Any]] = field(default_factory=list)
@@ -64,6 +68,7 @@ def replay(
     chosen = {"first": first, "last": last, "models": list(models)}
     with read_ledger(config, "audit replay") as ledger:
         runs = ledger.records("runs_that_forecast", series=list(series), **chosen)
+        runs = _with(runs, ledger.records("runs_that_derived", series=list(series), **chosen))
         if not runs:
             raise UsageError(
                 f"no stored forecast of those series and models has a target from {first} to {last}"
@@ -74,7 +79,8 @@ def replay(
                     ledger, Config.model_validate(json.loads(run["configuration"])), run["run_id"]
                 )
                 names, problems = sorted(run["names"]), Problems()
-                subjects = _subjects(inputs, names, run, problems)
+                subjects, returns = _subjects(inputs, names, run, problems)
+                evenings = evenings_of(inputs, subjects, returns)
                 for name in names:
                     stored = ledger.frame("forecasts_of_run", run_id=run["run_id"], series=name, **chosen)
                     stored = stored.assign(series=name, run_id=run["run_id"], release=run["code_version"])
@@ -83,6 +89,9 @@ def replay(
                         schedule = make_schedule(subjects[name], inputs.manual_refits(name))
                     revised = _revised_methods(inputs.config, name, schedule, stored)
                     apart.append(stored.assign(revised=revised)[revised != ""])
+                    sets = ledger.frame("result_sets_of_run", run_id=run["run_id"], series=name, **chosen)
+                    # What rests on a forecast of an earlier revision cannot be made again either.
+                    sets = sets[~sets["origin_date"].isin(stored["origin_date"][revised != ""])]
                     stored = stored[revised == ""].reset_index(drop=True)
                     replayed = np.full((len(MEASURES), len(stored)), np.nan)
                     with problems.of(name):
@@ -90,6 +99,8 @@ def replay(
                             _recompute(schedule, stored, fits) if schedule and len(stored) else replayed
                         )
                     _compare(result, stored, replayed)
+                    if len(sets):
+                        _replay_results(result, evenings.get(name), sets.assign(series=name), run, problems)
                     advance(1 / len(names))
                 result.runs += 1
                 result.notes += [
@@ -101,12 +112,44 @@ def replay(
     return result
 
 
-def _subjects(inputs: Inputs, names: list[str], run: Record, problems: Problems) -> dict[str, Subject]:
+def _with(runs: list[Record], more: list[Record]) -> list[Record]:
+    """Both lists as one, in order, each run with all its `names`."""
+    joined = {run["run_id"]: run for run in runs}
+    for run in more:
+        names = {*run["names"], *joined.get(run["run_id"], run)["names"]}
+        joined[run["run_id"]] = run | {"names": list(names)}
+    return [joined[run_id] for run_id in sorted(joined)]
+
+
+def _replay_results(
+    result: Replay, evening: Evening | None, sets: pd.DataFrame, run: Record, problems: Problems
+) -> None:
+    """Sets that cannot be computed again count as differences."""
+    result.results += len(sets)
+    frames = [sets.assign(level=None, measure=sets["result"], stored=None, replayed=None, gap=1.0)]
+    with problems.of(sets["series"].iloc[0]):
+        frames = list(compared(evening, sets)) if evening else frames
+    days = {row.origin_date: row for row in sets.itertuples()}
+    for frame in frames:
+        result.largest_difference = max(result.largest_difference, float(frame["gap"].max()))
+        for row in frame[frame["gap"] > result.tolerance].itertuples():
+            own = days[row.origin_date]
+            keys = {"run_id": run["run_id"], "series": own.series, "model": own.model, "level": row.level}
+            figures = {"measure": row.measure, "stored": row.stored, "replayed": row.replayed}
+            figures = {key: None if pd.isna(value) else value for key, value in figures.items()}
+            result.differences.append(
+                keys | {"target_date": own.target_date.date(), "version": None} | figures
+            )
+
+
+def _subjects(
+    inputs: Inputs, names: list[str], run: Record, problems: Problems
+) -> tuple[dict[str, Subject], dict[str, pd.DataFrame]]:
     quotes = inputs.quotes(inputs.series_behind(names))
     checked = validate(quotes, run["cutoff"], run["today"], isolate=problems.of)
     returns = derive_returns(inputs.config, {name: each.prices for name, each in checked.items()}, problems)
     series = series_subjects(inputs.config, names, returns, problems)
-    return series | portfolio_subjects(inputs, names, returns, run["cutoff"], problems)
+    return series | portfolio_subjects(inputs, names, returns, run["cutoff"], problems), returns
 
 
 def _revised_methods(

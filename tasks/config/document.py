@@ -1,8 +1,6 @@
 """The whole configuration: its tables, the checks across them, and what a run records of it."""
 
-import difflib
 import json
-from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -10,19 +8,22 @@ from typing import Self
 from pydantic import PrivateAttr, model_validator
 
 from tasks.config.forecast import ForecastKeys, Settings, resolve
+from tasks.config.instruments import CurveConfig, InstrumentConfig
 from tasks.config.operation import NotifySettings, ReportSettings, ScheduleSettings, StoreSettings
 from tasks.config.origin import SourceSettings
 from tasks.config.portfolio import PortfolioConfig
+from tasks.config.references import (
+    check_curves,
+    check_includes,
+    check_instruments,
+    check_scenarios,
+    not_among,
+)
 from tasks.config.section import Section
 from tasks.config.series import SeriesConfig
+from tasks.config.stress import Scenario
 
-
-def not_among(what: str, name: str, known: Iterable[str]) -> str:
-    """The sentence for a name that is not configured."""
-    names = {each.lower(): each for each in known}
-    nearest = difflib.get_close_matches(name.lower(), names, n=1)
-    hint = f"did you mean {names[nearest[0]]!r}?" if nearest else f"there are {', '.join(names.values())}"
-    return f"unknown {what} {name!r}; {hint}"
+__all__ = ["Config", "not_among"]
 
 
 class Config(Section):
@@ -32,6 +33,9 @@ class Config(Section):
     forecast: ForecastKeys = ForecastKeys()
     series: dict[str, SeriesConfig] = {}  # noqa: RUF012 (pydantic copies defaults)
     portfolios: dict[str, PortfolioConfig] = {}  # noqa: RUF012
+    curves: dict[str, CurveConfig] = {}  # noqa: RUF012
+    instruments: dict[str, InstrumentConfig] = {}  # noqa: RUF012
+    stress: dict[str, Scenario] = {}  # noqa: RUF012
     sources: SourceSettings = SourceSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     notify: NotifySettings = NotifySettings()
@@ -42,7 +46,7 @@ class Config(Section):
     def _coherent(self) -> Self:
         if not self.series:
             raise ValueError('no series: add a table such as [series.TRM] with file = "trm.csv"')
-        for name in (*self.series, *self.portfolios):
+        for name in (*self.series, *self.portfolios, *self.curves, *self.instruments, *self.stress):
             if not name.strip() or not name.isprintable():
                 raise ValueError(f"{name!r} cannot be a name: it is blank or holds a control character")
         for name, series in self.series.items():
@@ -56,12 +60,19 @@ class Config(Section):
         for name, book in self.portfolios.items():
             if name in self.series:
                 raise ValueError(f"{name!r} names both a series and a portfolio; rename one")
-            for leg in (*book.stated_legs, *book.fx, *book.fx.values()):
-                if leg not in self.series:
-                    raise ValueError(f"portfolios.{name}: {not_among('series', leg, self.series)}")
+            held = () if book.includes else (*book.stated_legs, *book.fx)
+            for legs, known in ((held, self.holdable), (book.fx.values(), self.series)):
+                for leg in (leg for leg in legs if leg not in known):
+                    raise ValueError(f"portfolios.{name}: {not_among('series', leg, known)}")
+        for name in set(self.instruments) & {*self.series, *self.portfolios}:
+            raise ValueError(f"{name!r} names both an instrument and a series or portfolio; rename one")
+        check_curves(self.curves, self.series)
+        check_instruments(self.instruments, self.curves, self.series)
+        check_scenarios(self.stress, self.curves, self.series)
+        check_includes(self.portfolios)
         for name, settings in self.settings.items():
-            limit = self.portfolios[name].limit if name in self.portfolios else None
-            if limit and limit.level not in settings.levels:
+            limits = self.portfolios[name].all_limits if name in self.portfolios else ()
+            for limit in (each for each in limits if each.level not in (None, *settings.levels)):
                 raise ValueError(
                     f"portfolios.{name}.limit: level {limit.level} is not forecast; add it to levels, "
                     f"or use one of {', '.join(map(str, settings.levels))}. A level such as 0.01 is the book "
@@ -83,6 +94,18 @@ class Config(Section):
                 except ValueError as error:
                     raise ValueError(f"{table}.{name}: {error}") from None
         return resolved
+
+    @cached_property
+    def holdable(self) -> tuple[str, ...]:
+        """What a portfolio may hold: the series, then the instruments."""
+        return (*self.series, *self.instruments)
+
+    def shocked_series(self, scenario: Scenario) -> dict[str, str]:
+        """The scenario's shocks by series. A curve's goes to each of its points that has none of its own."""
+        shocks = scenario.shocks or {}
+        curves = {name: self.curves[name].points.values() for name in shocks if name in self.curves}
+        points = {point: shocks[name] for name, own in curves.items() for point in own}
+        return points | {name: shock for name, shock in shocks.items() if name in self.series}
 
     @property
     def folder(self) -> Path:
@@ -106,4 +129,9 @@ class Config(Section):
             for name, own in members.items():
                 keys = own.model_dump(mode="json", exclude_none=True)
                 tables[table][name] = keys | self.settings[name].as_keys()
+        for table in ("curves", "instruments", "stress"):
+            if dumped := self.model_dump(mode="json", include={table}, exclude_none=True, by_alias=True)[
+                table
+            ]:
+                tables[table] = dumped
         return json.dumps(tables, ensure_ascii=False)

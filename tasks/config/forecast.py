@@ -52,6 +52,7 @@ class ForecastKeys(Section):
     refit: Refit | None = None
     official: str | None = None
     first_run_days: Annotated[StrictInt, Field(ge=0)] | None = None
+    horizons: tuple[Annotated[StrictInt, Field(ge=2, le=250)], ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Settings:
     min_window: int
     refit: Literal["daily", "weekly", "monthly"] | int
     first_run_days: int
+    horizons: tuple[int, ...]
 
     @property
     def models(self) -> tuple[str, ...]:
@@ -94,6 +96,7 @@ class Settings:
             "min_window": self.min_window,
             "refit": self.refit,
             "first_run_days": self.first_run_days,
+            "horizons": self.horizons,
         }
         return keys | ({"official": self.pinned} if self.pinned else {})
 
@@ -134,4 +137,5 @@ def resolve(own: ForecastKeys, general: ForecastKeys, *, joint: bool) -> Setting
         min_window=min_window,
         refit=key("refit", "monthly"),
         first_run_days=key("first_run_days", 0),
+        horizons=tuple(sorted(set(key("horizons", ())))),
     )

@@ -1,8 +1,8 @@
 """A `[portfolios.NAME]` table."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from tasks.config.file_options import FileOptions
 from tasks.config.forecast import ForecastKeys
@@ -10,17 +10,27 @@ from tasks.config.section import Section
 
 
 class Limit(Section):
-    """The most that the reported VaR or ES at `level` may be, in the portfolio's money."""
+    """The most that the reported VaR or ES at `level`, or the worst stress loss, may be.
 
-    measure: Literal["var", "es"]
-    level: float
+    `amount` is in the portfolio's money. A warning is given from the fraction `warn_at` of it.
+    """
+
+    measure: Literal["var", "es", "stress"]
+    level: float | None = None
     amount: PositiveFloat
+    warn_at: Annotated[float, Field(gt=0, le=1)] | None = None
+
+    @model_validator(mode="after")
+    def _level_if_needed(self) -> Self:
+        if (self.level is None) != (self.measure == "stress"):
+            raise ValueError("a limit on var or es needs a level, and one on stress takes none")
+        return self
 
 
 class PortfolioConfig(FileOptions, ForecastKeys):
-    """A book of series: fixed units, fixed weights of a value, or units by date from a file.
+    """A book of series: fixed units, fixed weights of a value, units by date from a file, or other books.
 
-    `fx` names, for each leg in another currency, the series that prices that currency in the book's.
+    `fx` names, for each leg or included book in another currency, the series that converts it.
     The file options settle an ambiguous `positions_file`; `column` names its units if it is a long table.
     """
 
@@ -32,6 +42,12 @@ class PortfolioConfig(FileOptions, ForecastKeys):
     currency: str | None = None
     hedge_with: str | None = None
     limit: Limit | None = None
+    limits: tuple[Limit, ...] | None = None
+    includes: tuple[str, ...] | None = None
+
+    @property
+    def all_limits(self) -> tuple[Limit, ...]:
+        return (*filter(None, [self.limit]), *(self.limits or ()))
 
     @property
     def stated_legs(self) -> tuple[str, ...]:
@@ -40,15 +56,21 @@ class PortfolioConfig(FileOptions, ForecastKeys):
 
     @model_validator(mode="after")
     def _one_book(self) -> Self:
-        if sum(bool(book) for book in (self.positions, self.weights, self.positions_file)) != 1:
-            raise ValueError("give exactly one of positions, weights and positions_file")
+        if (
+            sum(bool(book) for book in (self.positions, self.weights, self.positions_file, self.includes))
+            != 1
+        ):
+            raise ValueError("give exactly one of positions, weights and positions_file, or includes")
         if (self.weights is None) != (self.value is None):
             raise ValueError("weights and value go together")
         if self.weights and max(map(abs, self.weights.values())) > 10:
             raise ValueError("weights are fractions of value: write 0.4 for 40%")
         if self.select:
             raise ValueError("select applies to a file of prices; give each portfolio its own positions file")
-        if not self.positions_file:
+        if self.includes:
+            for part in set(self.fx) - set(self.includes):
+                raise ValueError(f"fx: {part!r} is not included; it includes {', '.join(self.includes)}")
+        elif not self.positions_file:
             for leg in (*self.fx, *filter(None, [self.hedge_with])):
                 if leg not in self.stated_legs:
                     raise ValueError(f"{leg!r} is not a leg; the legs are {', '.join(self.stated_legs)}")

@@ -1,6 +1,7 @@
 """The demo's folder: simulated price files and a configuration that names them."""
 
 import hashlib
+import re
 from datetime import date, timedelta
 from importlib.resources import files
 from pathlib import Path
@@ -67,7 +68,12 @@ def _write(folder: Path, today: date) -> None:
     for name, content in contents.items():
         _replace(folder / name, content)
     if not config.exists():
-        _replace(config, template)
+        _replace(config, _dated(template, manifest.start))
+
+
+def _dated(template: bytes, start: date) -> bytes:
+    """Years are written as YEAR+n, counted from the start of the paths, so that the demo never grows old."""
+    return re.sub(rb"YEAR\+(\d+)", lambda found: b"%d" % (start.year + int(found[1])), template)
 
 
 def _digest(content: bytes) -> str:

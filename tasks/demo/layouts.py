@@ -7,7 +7,7 @@ from datetime import datetime
 import pandas as pd
 import xlsxwriter
 
-from tasks.demo.simulation import calendar_named
+from tasks.demo.simulation import CURVE, calendar_named
 from tasks.market.calendars import DAY, as_days
 
 
@@ -19,6 +19,7 @@ def price_files(prices: Mapping[str, pd.Series]) -> dict[str, bytes]:
         "simulated_idxtes.csv": _banrep_csv(prices["IDXTES"]),
         "simulated_rbob.csv": _yahoo(prices["RBOB"]),
         "simulated_gasoline_m.csv": _fred(prices["GASOLINE_M"]),
+        **{f"simulated_tes_{years}y.csv": _plain(prices[f"TES_{years}Y"]) for years in CURVE},
     }
 
 
@@ -56,6 +57,11 @@ def _banrep_workbook(prices: pd.Series) -> bytes:
 def _banrep_csv(prices: pd.Series) -> bytes:
     table = prices.rename("Índice IDXTES (simulated)").rename_axis("Fecha")
     return table.to_csv(sep=";", decimal=",", date_format="%Y/%m/%d", lineterminator="\n").encode("utf-8-sig")
+
+
+def _plain(rates: pd.Series) -> bytes:
+    table = rates.rename("Tasa cero cupón (simulated)").rename_axis("Fecha")
+    return table.to_csv(lineterminator="\n").encode()
 
 
 def _yahoo(prices: pd.Series) -> bytes:

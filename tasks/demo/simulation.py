@@ -1,4 +1,4 @@
-"""Five simulated markets. Each is a GJR-GARCH(1,1) with Student's t shocks, stepped on its trading days.
+"""Five simulated markets and a zero curve. Each market is a GJR-GARCH(1,1) with Student's t shocks, stepped on its trading days.
 
 A day's draws depend only on how many weekdays it lies after the start, so a later end extends the same paths.
 """
@@ -51,6 +51,10 @@ CORRELATION = np.array(
 )
 
 
+# By years: the point's usual rate, and its daily volatility, both in percent.
+CURVE = {1: (8.5, 0.05), 5: (9.8, 0.07), 10: (10.5, 0.075)}
+
+
 def calendar_named(name: CalendarName) -> Calendar:
     calendar = calendar_of(SeriesConfig(file="", calendar=name))
     assert calendar is not None
@@ -76,7 +80,20 @@ def simulate(start: date, today: date) -> dict[str, pd.Series]:
         "IDXTES": (300.0 * np.exp(tes)).round(3),
         "RBOB": (2.1 * np.exp(fuel + CONTRACT_PREMIUM[fuel.index.month - 1])).round(4),
         "GASOLINE_M": (2.1 * np.exp(fuel + spread)).round(4),
+        **_zero_rates(weekdays, correlated[:, 2], scale),
     }
+
+
+def _zero_rates(weekdays: np.ndarray, bonds: np.ndarray, scale: np.ndarray) -> dict[str, pd.Series]:
+    """In percent. They rise when the bond index falls, and each also has shocks of its own."""
+    own = np.random.default_rng([SEED, 1]).standard_normal((len(weekdays), len(CURVE)))
+    rates = {}
+    for (years, (usual, volatility)), shocks in zip(CURVE.items(), own.T, strict=True):
+        path = _log_prices(
+            Market("bvc", volatility), weekdays, (math.sqrt(0.19) * shocks - 0.9 * bonds) * scale
+        )
+        rates[f"TES_{years}Y"] = (usual + path).round(4)
+    return rates
 
 
 def _log_prices(market: Market, weekdays: np.ndarray, shocks: np.ndarray) -> pd.Series:

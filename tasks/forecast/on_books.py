@@ -1,16 +1,18 @@
 """Models at work on a portfolio: joint ones on its legs, and single-series ones on today's positions."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskcore import forecasting
 from riskcore.arrays import Floats, Ints
 from riskcore.blocks import Blocks
+from riskcore.instruments import Revaluation, total
 from riskcore.models import registry
 from riskcore.models.base import Estimate
 from riskcore.portfolio import registry as joint_registry
+from riskcore.portfolio.outlook import Outlooks, predict_in_full
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Held:
     """A book's weights on a unit's days and on its blocks' refit days, and each day's `Book.widening`.
 
     The weights' columns are those of the returns, which are the `columns` of a book that is `width` wide.
+    Where the returns are those of risk factors, each day and each refit day has a revaluation of the legs.
     """
 
     joint: bool
@@ -26,11 +29,15 @@ class Held:
     widening: Floats
     columns: tuple[int, ...]
     width: int
+    revaluations: Sequence[Revaluation | None]
+    refit_revaluations: Sequence[Revaluation | None]
 
 
-def book_history(leg_returns: Floats, weights: Floats) -> Floats:
-    """What a book of those weights would have returned on each past day."""
-    history: Floats = (np.expm1(leg_returns) * weights).sum(axis=1)
+def book_history(returns: Floats, weights: Floats, book: Revaluation | None = None) -> Floats:
+    """What a book of those weights would have returned on each past day, were no time to pass."""
+    if book:
+        return total(weights, replace(book, elapsed=0.0).growth(returns))
+    history: Floats = (np.expm1(returns) * weights).sum(axis=1)
     return history
 
 
@@ -48,9 +55,13 @@ class JointForecaster:
         blocks, figures = self._blocks, []
         # The day after an excluded return repeats a position with other exposures: a new run of rows.
         for run in np.split(days, np.flatnonzero(np.diff(blocks.positions[days]) != 1) + 1):
-            risk = self._model.predict(
-                params, *blocks.history(block, run[-1]), self._held.weights[run], blocks.levels
-            )
+            (returns, window), weights = blocks.history(block, run[-1]), self._held.weights[run]
+            if books := [book for day in run if (book := self._held.revaluations[day])]:
+                risk = predict_in_full(
+                    Outlooks(self._model, params, returns, window, blocks.levels), books, weights
+                )
+            else:
+                risk = self._model.predict(params, returns, window, weights, blocks.levels)
             hedge = np.broadcast_to(risk.hedge_exposure[:, None, :], risk.contributions.shape)
             self._legs[:, run] = risk.contributions, risk.standalone_var, risk.standalone_es, hedge
             figures.append(np.stack((risk.var, risk.es, risk.expectile)))
@@ -71,15 +82,24 @@ class PositionsForecaster:
         self._model, self._blocks, self._held = registry.load(model), blocks, held
 
     def estimate(self, block: int) -> Estimate:
-        history = book_history(self._blocks.window(block), self._held.refit_weights[block])
+        history = book_history(
+            self._blocks.window(block), self._held.refit_weights[block], self._held.refit_revaluations[block]
+        )
         return forecasting.estimate(self._model, history, self._blocks.levels)[0]
 
     def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
         blocks, weights, figures = self._blocks, self._held.weights, []
-        for run in np.split(days, np.flatnonzero(np.diff(weights[days], axis=0).any(axis=1)) + 1):
+        books = self._held.revaluations
+        # A book that is revalued in full has another history each day, whatever its weights.
+        changed = np.diff(weights[days], axis=0).any(axis=1) | (books[0] is not None)
+        for run in np.split(days, np.flatnonzero(changed) + 1):
             returns, window = blocks.history(block, run[-1])
             risk = forecasting.predict(
-                self._model, params, book_history(returns, weights[run[0]]), window, blocks.levels
+                self._model,
+                params,
+                book_history(returns, weights[run[0]], books[run[0]]),
+                window,
+                blocks.levels,
             )
             figures.append(
                 np.stack((risk.var, risk.es, risk.expectile))[:, blocks.positions[run] - blocks.ends[block]]

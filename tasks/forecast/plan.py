@@ -112,5 +112,9 @@ def _units(schedule: Schedule, model: str, days: Ints, fits: Mapping[str, Fitted
                 book.widening[piece],
                 past.columns,
                 len(book.legs),
+                *(
+                    [book.revaluations.get(day) for day in rows.tolist()]
+                    for rows in (piece, refits.days[own])
+                ),
             )
         yield Unit(model, piece, blocks, first, held, known)

@@ -131,6 +131,8 @@ def book_rows(schedule: Schedule, days: Ints) -> Rows:
         "leg": _texts(book.legs, leg),
         "fx": _texts(book.fx, leg),
         "instrument": _texts(book.instruments, leg),
+        "part": _texts([each.path[0] if each.path else None for each in book.definitions], leg),
+        "route": _texts([each.route for each in book.definitions], leg),
         "units": book.units[day, leg],
         "exposure": book.exposures[day, leg],
         "is_hedge": book.hedges[day] == leg,

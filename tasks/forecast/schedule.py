@@ -107,7 +107,11 @@ class Schedule:
     def _legs(self, past: Past) -> tuple[tuple[str | None, ...], ...]:
         book = self.subject.book
         assert book is not None
-        return tuple(tuple(names[column] for column in past.columns) for names in (book.legs, book.fx))
+        named = tuple(tuple(names[column] for column in past.columns) for names in (book.legs, book.fx))
+        if not past.factors:
+            return named
+        day = next(day for day in book.revaluations if self.past_on(day) is past)
+        return (*named, tuple(map(repr, book.revaluations[day].legs)))
 
     def _model_prints(self, model: str) -> Prints:
         """By day, since the legs may change."""

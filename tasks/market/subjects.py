@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
+from riskcore.instruments import Revaluation
 from tasks.config import Config
 from tasks.config.forecast import Settings
 from tasks.market.calendars import calendar_of
 from tasks.market.drivers import drivers_on
 from tasks.market.hours import Hours, hours_of
+from tasks.market.legs import Leg
 
 Dates = np.ndarray  # of datetime64[D]
 
@@ -26,12 +28,14 @@ class Past:
 
     A portfolio has one for each set of legs that it has held. Its `returns` then have a column for each
     leg of the set, and `columns` are those legs' places in the `Book`. A series has `ranges`, `drivers` and
-    `driver_ranges` beside its returns, as `riskcore`'s `Inputs` describe them.
+    `driver_ranges` beside its returns, as `riskcore`'s `Inputs` describe them. A book that is modelled by
+    factor has a column of returns for each of its `factors` instead.
     """
 
     dates: Dates
     returns: Floats
     columns: tuple[int, ...] = ()
+    factors: tuple[str, ...] = ()
     ranges: Floats | None = None
     drivers: Floats | None = None
     driver_ranges: Floats | None = None
@@ -43,16 +47,26 @@ class Book:
 
     Exposures are in the portfolio's currency. By day, `hedges` is the hedge leg or -1, `traded` says that
     the positions changed, and `widening` is the factor on a forecast whose day a leg's holiday makes riskier.
+    `revaluations` are there for the days on which the book is modelled by factor. `series` are each leg's.
     """
 
-    legs: tuple[str, ...]
-    fx: tuple[str | None, ...]
+    definitions: tuple[Leg, ...]
+    series: tuple[list[str], ...]
     instruments: tuple[str, ...]
     units: Floats
     exposures: Floats
     hedges: Ints
     traded: Bools
     widening: Floats
+    revaluations: dict[int, Revaluation]
+
+    @cached_property
+    def legs(self) -> tuple[str, ...]:
+        return tuple(leg.name for leg in self.definitions)
+
+    @cached_property
+    def fx(self) -> tuple[str | None, ...]:
+        return tuple(leg.fx for leg in self.definitions)
 
     @cached_property
     def weights(self) -> Floats:
@@ -113,14 +127,11 @@ class Subject:
         return np.array([np.isin(width, past.columns) for past in self.pasts])[self.past_of]
 
     def legs_on(self, day: int) -> list[str]:
-        """The series that a portfolio needs on that day: its legs, and their exchange rates."""
+        """The series that a portfolio needs on that day: its legs, their curves and their exchange rates."""
         if self.book is None:
             return []
         columns = self.pasts[self.past_of[day]].columns
-        names = [
-            name for column in columns for name in (self.book.legs[column], self.book.fx[column]) if name
-        ]
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(name for column in columns for name in self.book.series[column]))
 
 
 def series_subject(config: Config, name: str, frames: Mapping[str, pd.DataFrame]) -> Subject:

@@ -1,26 +1,28 @@
 """A portfolio laid out by day: what it holds into each next day, and the past of those legs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Floats, Ints
+from riskcore.instruments import Revaluation, day_number
 from tasks.config import Config
-from tasks.config.document import not_among
 from tasks.config.portfolio import PortfolioConfig
 from tasks.errors import TailwatchError
 from tasks.market.calendars import DAY
+from tasks.market.curves import series_of
 from tasks.market.hours import hours_of
-from tasks.market.instruments import instrument_of
+from tasks.market.instruments import instrument_of, is_modelled_by_factor
 from tasks.market.subjects import Book, Dates, Past, Subject, weights_of
 from tasks.portfolios.factors import Factor
 from tasks.portfolios.holdings import Holdings, book_days, holdings_of
+from tasks.portfolios.maturities import until_maturity
+from tasks.portfolios.stated import Stated, stated_amounts
 from tasks.portfolios.valuation import Valuation
 from tasks.store.inputs import Inputs
-
-_ALWAYS = date(1800, 1, 1)
 
 
 def portfolio_label(config: Config, series: list[str]) -> str | None:
@@ -35,11 +37,11 @@ def portfolio_label(config: Config, series: list[str]) -> str | None:
 def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], cutoff: date) -> Subject:
     """Each day is forecast from the past of the legs that are held into the next, and of no other leg."""
     config, book = inputs.config, inputs.config.portfolios[name]
-    table = _stated_amounts(inputs, name, factors, cutoff)
-    legs = tuple(table.columns)
-    instruments = [instrument_of(config, leg, book.fx.get(leg)) for leg in legs]
+    stated = stated_amounts(inputs, name, factors, cutoff)
+    legs = stated.legs
+    instruments = [instrument_of(config, leg) for leg in legs]
     factors = {each: factors[each] for instrument in instruments for each in instrument.factors}
-    holdings = holdings_of(instruments, table, factors)
+    holdings = holdings_of(instruments, until_maturity(instruments, stated.table, factors), factors)
     dates = book_days(holdings, factors, np.datetime64(cutoff))
     if not len(dates):
         raise _too_short(config, name, holdings, factors, 0)
@@ -47,48 +49,59 @@ def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], 
     sets, past_of = np.unique(holdings.held[rows], axis=0, return_inverse=True)
 
     shape = (len(dates), len(legs))
-    unit_exposures, growth = np.zeros(shape), np.zeros(shape)
+    unit_exposures, growth, rates = np.zeros(shape), np.zeros(shape), np.ones(shape)
     next_dates, ordinals = dates.copy(), np.zeros(len(dates), dtype=np.int64)
     excluded = np.full(len(dates), None, dtype=object)
-    valued, pasts = [], []
+    valued, pasts, revaluations = [], [], {}
     for number, held in enumerate(sets):
         own, columns = np.flatnonzero(past_of == number), np.flatnonzero(held)
         followed = own[own + 1 < len(dates)]
+        by_factor = is_modelled_by_factor(config, (legs[each] for each in columns))
         valuation = Valuation(
-            [instruments[each] for each in columns], factors, dates[np.union1d(own, followed + 1)]
+            [instruments[each] for each in columns], factors, dates[np.union1d(own, followed + 1)], by_factor
         )
         origins, targets = valuation.rows_of(dates[own]), valuation.rows_of(dates[followed + 1])
-        unit_exposures[np.ix_(own, columns)] = valuation.exposures[origins]
-        growth[np.ix_(followed + 1, columns)] = valuation.growth(origins[: len(followed)], targets)[0]
+        unit_exposures[np.ix_(own, columns)] = valuation.exposures(origins)
+        for column in columns:
+            for rate in legs[column].conversions:
+                rates[own, column] *= valuation.levels(origins)[rate]
+        if len(followed):
+            growth[np.ix_(followed + 1, columns)] = valuation.growth(origins[: len(followed)], targets)[0]
         unreal = ~valuation.real[targets]
         excluded[followed[unreal] + 1] = [valuation.why_not_real(row) for row in targets[unreal]]
         next_dates[own] = valuation.next_days(origins)
-        calendar = next(filter(None, (factors[legs[each]].calendar for each in columns)), None)
+        calendar = next(
+            filter(None, (factors[instruments[each].factors[0]].calendar for each in columns)), None
+        )
         ordinals[own] = calendar.ordinal(next_dates[own]) if calendar else origins
         valued.append((valuation, own, columns))
-        pasts.append(Past(valuation.dates[valuation.real], valuation.model_returns, tuple(columns.tolist())))
+        past = Past(valuation.dates[valuation.real], valuation.model_returns, tuple(columns.tolist()))
+        pasts.append(replace(past, factors=valuation.factors) if by_factor else past)
+        for day, row in zip(own.tolist(), origins, strict=True) if by_factor else ():
+            revaluations[day] = _revaluation(valuation, row, next_dates[day])
 
-    units, exposures = _units_and_exposures(book, holdings, factors, dates, rows, unit_exposures)
+    units, exposures = _units_and_exposures(stated, holdings, factors, dates, rows, unit_exposures, rates)
     weights, widening = weights_of(exposures), np.ones(len(dates))
     for valuation, own, columns in valued:
         widening[own] = valuation.widening(valuation.rows_of(dates[own]), weights[np.ix_(own, columns)])
     traded = np.append(False, (np.diff(holdings.amounts[rows], axis=0) != 0).any(axis=1))
-    fx, kinds = tuple(map(book.fx.get, legs)), tuple(each.kind for each in instruments)
+    series, kinds = tuple(leg.series(config) for leg in legs), tuple(each.kind for each in instruments)
+    hedges = _hedges(book, tuple(leg.name for leg in legs), exposures, sets[past_of])
     subject = Subject(
         name=name,
         settings=config.settings[name],
-        label=portfolio_label(config, list(factors)),
+        label=portfolio_label(config, list(map(series_of, factors))),
         dates=dates,
         next_dates=next_dates,
         ordinals=ordinals,
         returns=np.where(pd.isna(excluded), _book_returns(weights, growth), np.nan),
         excluded=excluded,
-        hours=tuple({hours_of(config, each) for leg in holdings.legs_in(rows[-1]) for each in leg.factors}),
+        hours=tuple(
+            {hours_of(config, series_of(each)) for leg in holdings.legs_in(rows[-1]) for each in leg.factors}
+        ),
         pasts=tuple(pasts),
         past_of=past_of,
-        book=Book(
-            legs, fx, kinds, units, exposures, _hedges(book, legs, exposures, sets[past_of]), traded, widening
-        ),
+        book=Book(legs, series, kinds, units, exposures, hedges, traded, widening, revaluations),
         first_day=int(np.searchsorted(np.append(dates[1:], next_dates[-1]), holdings.since[0], side="right")),
     )
     if subject.first_day == len(dates):
@@ -100,33 +113,11 @@ def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], 
     return subject
 
 
-def _stated_amounts(inputs: Inputs, name: str, factors: Mapping[str, Factor], cutoff: date) -> pd.DataFrame:
-    """Units, or money for a book of weights, by date. A leg that is never held has no column."""
-    config, book, legs = inputs.config, inputs.config.portfolios[name], inputs.legs(name)
-    if not legs:
-        raise TailwatchError("it has no positions")
-    if book.hedge_with and book.hedge_with not in legs:
-        raise TailwatchError(f"hedge_with: {not_among('leg', book.hedge_with, legs)}")
-    if book.positions_file:
-        table = (
-            inputs.positions(name).pivot(index="date", columns="leg", values="units")[list(legs)].fillna(0.0)
-        )
-    else:
-        amounts = book.positions or {
-            leg: weight * (book.value or 0.0) for leg, weight in (book.weights or {}).items()
-        }
-        table = pd.DataFrame(amounts, index=np.array([_ALWAYS], "datetime64[D]"))
-    # Positions dated later matter only as far as the next trading day, and so only if they have prices.
-    due = table[: max(np.searchsorted(table.index, np.datetime64(cutoff), side="right"), 1)].any()
-    usable = pd.Series({leg: {leg, book.fx.get(leg, leg)} <= set(factors) for leg in legs})
-    needed = due if table.any(axis=None) else ~due & ~usable.any()
-    for each in (each for leg in table.columns[needed] for each in (leg, book.fx.get(leg, leg))):
-        if each not in config.series:
-            raise TailwatchError(f"its stored positions hold an {not_among('series', each, config.series)}")
-        if each not in factors:
-            raise TailwatchError(f"it needs {each}, which has no prices")
-    kept = table.any() & usable
-    return table.loc[:, kept if kept.any() else usable]
+def _revaluation(valuation: Valuation, row: int, target: np.datetime64) -> Revaluation:
+    """Only a flat book has legs that have matured. Models see those as they were a year before they did."""
+    book = valuation.revaluation(row, float((target - valuation.dates[row]) / DAY))
+    ends = min((day_number(leg.maturity) for leg in book.legs if leg.maturity), default=np.inf)
+    return replace(book, day=ends - 365) if book.day >= ends else book
 
 
 def _too_short(
@@ -136,7 +127,7 @@ def _too_short(
     shortest = min(held, key=lambda each: len(factors[each].dates))
     return TailwatchError(
         f"its legs share {days} days of prices, and a first fit needs "
-        f"{config.settings[name].min_window + 1}; the shortest is {shortest}, with "
+        f"{config.settings[name].min_window + 1}; the shortest is {series_of(shortest)}, with "
         f"{len(factors[shortest].dates)}. Load more history, or lower min_window"
     )
 
@@ -149,26 +140,29 @@ def _rows_held(holdings: Holdings, factors: Mapping[str, Factor], dates: Dates) 
 
 
 def _units_and_exposures(
-    book: PortfolioConfig,
+    stated: Stated,
     holdings: Holdings,
     factors: Mapping[str, Factor],
     dates: Dates,
     rows: Ints,
     of_a_unit: Floats,
+    rates: Floats,
 ) -> tuple[Floats, Floats]:
+    """`rates` convert the money of each leg's own portfolio."""
     amounts = holdings.amounts[rows]
-    if book.weights:
-        return np.divide(amounts, of_a_unit, out=np.zeros_like(amounts), where=amounts != 0), amounts
-    if book.positions_file:
-        # Shares that were counted before a split have become more since.
-        stated = np.minimum(holdings.stated[rows], dates)
-        for column, leg in enumerate(holdings.legs):
+    for column, (leg, filed) in enumerate(zip(holdings.legs, stated.filed, strict=True)):
+        if filed is not None:
+            # Shares that were counted before a split have become more since.
+            counted = np.minimum(
+                filed[np.searchsorted(filed, holdings.stated[rows], side="right") - 1], dates
+            )
             factor = factors[leg.factors[0]]
             for row in np.flatnonzero(factor.splits != 1.0):
-                amounts[(stated < factor.dates[row]) & (dates >= factor.dates[row]), column] *= factor.splits[
-                    row
-                ]
-    return amounts, amounts * of_a_unit
+                split = factor.dates[row]
+                amounts[(counted < split) & (dates >= split), column] *= factor.splits[row]
+    in_money = np.array(stated.in_money)
+    exposures = amounts * np.where(in_money, rates, of_a_unit)
+    return np.divide(exposures, of_a_unit, out=amounts, where=in_money & (amounts != 0)), exposures
 
 
 def _hedges(book: PortfolioConfig, legs: tuple[str, ...], exposures: Floats, held: np.ndarray) -> Ints:

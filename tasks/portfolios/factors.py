@@ -1,12 +1,13 @@
 """One series as a risk factor: what it says on any given days, whether or not it trades on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
+from riskcore.instruments import level_of_rate
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, calendar_of
 from tasks.market.subjects import Dates
@@ -38,6 +39,11 @@ class Factor:
             excluded=days["excluded"].to_numpy(object, na_value=None),
             calendar=calendar_of(config),
         )
+
+    def of_rates(self, rates: Floats) -> Self:
+        """The factor that a curve takes from a series of yields: on the same days, its `rates` as prices."""
+        prices = level_of_rate(rates)
+        return replace(self, prices=prices, moves=np.append(np.nan, np.log(prices[1:] / prices[:-1])))
 
     def last_row(self, days: Dates) -> Ints:
         """The row of the latest price on or before each day; -1 before the first."""

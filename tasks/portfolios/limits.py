@@ -1,4 +1,4 @@
-"""Each day's use of a portfolio's limit, stored with the limit that was in force."""
+"""Each day's use of a portfolio's limits, stored with the limits that were in force."""
 
 from collections.abc import Iterable
 
@@ -11,25 +11,26 @@ from tasks.store.runs import Run
 
 
 def check_limits(run: Run, subjects: Iterable[Subject], problems: Problems) -> None:
-    """Check the forecasts stored since a portfolio's last run, or the newest against a new limit."""
+    """Check the figures stored since a portfolio's last run, or the newest against a new limit."""
     checks: list[Rows] = []
     for subject in subjects:
         if subject.book is None:
             continue
-        limit = run.config.portfolios[subject.name].limit
-        where = {"portfolio": subject.name, "newest": subject.dates[-1].item()}
-        if limit and limit.level > 0.5:
-            with problems.of(subject.name):
-                raise TailwatchError(
-                    f"its limit was not checked: level {limit.level} is the opposite book (short). "
-                    f"For the book as held (long), set the limit's level to {tail_probability(limit.level)}"
-                )
-        if limit is None or limit.level > 0.5:
-            checks.append(run.ledger.frame("limit_to_lift", **where))
-            continue
+        where, places = {"portfolio": subject.name, "newest": subject.dates[-1].item()}, []
         [checked] = run.ledger.records("limits_checked_until", portfolio=subject.name)
-        terms = {"model": subject.settings.lead, **limit.model_dump()}
-        checks.append(
-            run.ledger.frame("limit_checks_due", unchecked_since=checked["commit_id"], **where, **terms)
-        )
+        for place, limit in enumerate(run.config.portfolios[subject.name].all_limits):
+            with problems.of(subject.name):
+                if limit.level and limit.level > 0.5:
+                    raise TailwatchError(
+                        f"its limit was not checked: level {limit.level} is the opposite book (short). "
+                        f"For the book as held (long), set the limit's level to {tail_probability(limit.level)}"
+                    )
+                terms = {"model": subject.settings.lead, "place": place, **limit.model_dump()}
+                checks.append(
+                    run.ledger.frame(
+                        "limit_checks_due", unchecked_since=checked["commit_id"], **where, **terms
+                    )
+                )
+                places.append(place)
+        checks.append(run.ledger.frame("limits_to_lift", places=places, **where))
     run.ledger.commit(limit_checks=checks)

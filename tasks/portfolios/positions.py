@@ -43,14 +43,15 @@ def read_positions(config: Config, book: PortfolioConfig) -> tuple[pd.DataFrame,
             else _from_wide(config, dates, frame)
         )
         _refuse_unsigned_shorts(config, frame, rows)
-        return _whole_books(rows), table.notes
+        _refuse_matured(config, rows)
+        return _whole_books(config, rows), table.notes
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
 
 
 def _is_long(config: Config, frame: pd.DataFrame) -> bool:
     return (
-        not any(name in config.series for name in frame)
+        not any(name in config.holdable for name in frame)
         and len(frame.select_dtypes(exclude="number").columns) > 0
     )
 
@@ -59,12 +60,12 @@ def _from_wide(config: Config, dates: pd.Series, frame: pd.DataFrame) -> pd.Data
     """Columns of text, such as remarks, are passed over; a column of numbers must be a series."""
     numbers = frame.select_dtypes("number").dropna(axis=1, how="all")
     for name in frame:
-        if name in config.series:
+        if name in config.holdable:
             _refuse_blanks(frame[name])
-        if name in config.series and not pd.api.types.is_numeric_dtype(frame[name]):
+        if name in config.holdable and not pd.api.types.is_numeric_dtype(frame[name]):
             raise FileError(f"column {name!r} does not hold numbers")
-        if name in numbers and name not in config.series:
-            raise FileError(f"in the header, {not_among('series', name, config.series)}")
+        if name in numbers and name not in config.holdable:
+            raise FileError(f"in the header, {not_among('series', name, config.holdable)}")
     stacked = [pd.DataFrame({"date": dates, "leg": leg, "units": numbers[leg]}) for leg in numbers]
     if not stacked:
         raise FileError("it has no column of units")
@@ -73,9 +74,9 @@ def _from_wide(config: Config, dates: pd.Series, frame: pd.DataFrame) -> pd.Data
 
 def _from_long(config: Config, dates: pd.Series, frame: pd.DataFrame, column: str | None) -> pd.DataFrame:
     texts = frame.select_dtypes(exclude="number").map(lambda name: _as_configured(config, str(name)))
-    legs = texts[max(texts, key=lambda name: texts[name].isin(list(config.series)).sum())]
-    for row, leg in legs[~legs.isin(list(config.series))].items():
-        raise FileError(f"in row {row}, {not_among('series', str(leg), config.series)}")
+    legs = texts[max(texts, key=lambda name: texts[name].isin(list(config.holdable)).sum())]
+    for row, leg in legs[~legs.isin(list(config.holdable))].items():
+        raise FileError(f"in row {row}, {not_among('series', str(leg), config.holdable)}")
     numbers = list(frame.select_dtypes("number").dropna(axis=1, how="all"))
     units = [name for name in numbers if name.lower() in _UNITS_HEADERS] or numbers
     if column is not None:
@@ -96,7 +97,7 @@ def _refuse_unsigned_shorts(config: Config, frame: pd.DataFrame, rows: pd.DataFr
     for name, texts in frame.select_dtypes(exclude="number").items():
         words = texts.map(fold)
         short = words.str.fullmatch(_SHORT)
-        legs = all(_as_configured(config, text) in config.series for text in set(texts))
+        legs = all(_as_configured(config, text) in config.holdable for text in set(texts))
         if legs or not (short | words.str.fullmatch(_LONG)).all():
             continue
         for row in rows[rows.index.isin(texts.index[short]) & (rows["units"] > 0)].itertuples():
@@ -104,6 +105,20 @@ def _refuse_unsigned_shorts(config: Config, frame: pd.DataFrame, rows: pd.DataFr
                 f"row {row.Index} says {texts[row.Index]!r} under {name!r}, but its units of {row.leg} are "
                 "positive; write a short position as a negative number"
             )
+
+
+def _refuse_matured(config: Config, rows: pd.DataFrame) -> None:
+    for row in rows[(rows["units"] != 0) & (rows["date"] > _maturities(config, rows["leg"]))].itertuples():
+        raise FileError(
+            f"row {row.Index} holds {row.leg} on {row.date:%Y-%m-%d}, but it matured on "
+            f"{config.instruments[row.leg].maturity}; write 0, or correct its maturity"
+        )
+
+
+def _maturities(config: Config, legs: pd.Series | pd.Index) -> np.ndarray:
+    """NaT for a series."""
+    known = {name: terms.maturity for name, terms in config.instruments.items()}
+    return np.array([known.get(leg) for leg in legs], dtype="datetime64[D]")
 
 
 def _refuse_blanks(units: pd.Series) -> None:
@@ -114,11 +129,11 @@ def _refuse_blanks(units: pd.Series) -> None:
 
 def _as_configured(config: Config, name: str) -> str:
     """The series that `name` is in another case, if there is exactly one."""
-    alike = [each for each in config.series if each.casefold() == name.casefold()]
+    alike = [each for each in config.holdable if each.casefold() == name.casefold()]
     return alike[0] if len(alike) == 1 else name
 
 
-def _whole_books(rows: pd.DataFrame) -> pd.DataFrame:
+def _whole_books(config: Config, rows: pd.DataFrame) -> pd.DataFrame:
     for row in rows[rows.duplicated(["date", "leg"])].itertuples():
         raise FileError(
             f"row {row.Index} gives {row.leg} a second position on {row.date:%Y-%m-%d}; give their net"
@@ -128,7 +143,8 @@ def _whole_books(rows: pd.DataFrame) -> pd.DataFrame:
     if rows.empty:
         raise FileError("it holds no position")
     wide = rows.pivot(index="date", columns="leg", values="units")
-    left_out = (wide.isna() & (wide.ffill().fillna(0) != 0)).stack()
+    matured = wide.index.to_numpy()[:, None] >= _maturities(config, wide.columns)
+    left_out = (wide.isna() & (wide.ffill().fillna(0) != 0) & ~matured).stack()
     for day, leg in left_out.index[left_out]:
         raise FileError(
             f"{day:%Y-%m-%d} leaves out {leg}, which was held before; repeat its units, or write 0"

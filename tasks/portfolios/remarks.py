@@ -17,16 +17,23 @@ _REMINDER = timedelta(days=31)
 def remarks_on(run: Run, subject: Subject, returns: Mapping[str, pd.DataFrame]) -> list[str]:
     assert subject.book is not None
     columns = subject.pasts[subject.past_of[-1]].columns
-    rates = dict.fromkeys(filter(None, (subject.book.fx[column] for column in columns)))
+    legs = [subject.book.definitions[column] for column in columns]
+    forwards = [
+        run.config.instruments[leg.holding].fx for leg in legs if leg.holding in run.config.instruments
+    ]
+    rates = dict.fromkeys(
+        filter(None, [*forwards, *(each for leg in legs for each in (leg.fx, *leg.conversions))])
+    )
     remarks = [
         f"its exchange rate {rate} is Yahoo's, whose currency closes lag other markets by about a day, so "
         "the currency's moves are matched with the wrong day; use a central bank's rate if there is one"
         for rate in rates
         if _is_yahoo_currency(run.config.series[rate])
     ]
-    if not run.config.portfolios[subject.name].weights:
-        legs = [subject.book.legs[column] for column in columns]
-        remarks += [remark for leg in legs for remark in _changes_of_unit(run, subject, leg, returns[leg])]
+    for leg in legs:
+        owner = leg.path[-1] if leg.path else subject.name
+        if leg.holding in returns and not run.config.portfolios[owner].weights:
+            remarks += _changes_of_unit(run, owner, leg.holding, returns[leg.holding])
     return remarks + list(_held_before_a_price(run, subject, returns))
 
 
@@ -37,11 +44,11 @@ def _is_yahoo_currency(series: SeriesConfig) -> bool:
     )
 
 
-def _changes_of_unit(run: Run, subject: Subject, leg: str, days: pd.DataFrame) -> Iterator[str]:
+def _changes_of_unit(run: Run, portfolio: str, leg: str, days: pd.DataFrame) -> Iterator[str]:
     """A position in the old unit at a price in the new one would be a plausible wrong exposure."""
     recent = days[days["date"] >= pd.Timestamp(run.as_of - _REMINDER)]
     check = "check that its position is in the new unit"
-    if not run.config.portfolios[subject.name].positions_file:
+    if not run.config.portfolios[portfolio].positions_file:
         for row in recent.dropna(subset="split").itertuples():
             yield f"{leg} had a {ratio_in_words(row.split)} split on {row.date:%Y-%m-%d}; {check}"
     for row in recent[recent["excluded"] == CHANGE_OF_UNIT].itertuples():

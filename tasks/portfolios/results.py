@@ -7,6 +7,7 @@ import pandas as pd
 
 from tasks.config import Config
 from tasks.market.instruments import instrument_of
+from tasks.market.legs import stored_legs
 from tasks.market.subjects import Subject
 from tasks.portfolios.factors import Factor
 from tasks.portfolios.valuation import Valuation
@@ -20,13 +21,13 @@ def leg_results(
     """`book_id`, `leg`, `pnl` and `estimated`, for the rows of `books` whose series are among the `factors`.
 
     A book keeps its own legs and exposures, whatever the portfolio is said to hold now. `books` has
-    `book_id`, `origin_date`, `leg`, `fx` and `exposure`, and a text in `legs` that names its set of legs.
+    `book_id`, `origin_date`, `exposure`, the columns of `stored_legs`, and a text in `legs` for its set.
     """
     results = [books[KEY][:0].assign(pnl=0.0, estimated=False)]
     for _, rows in books.groupby("legs", sort=False):
         width = int((rows["book_id"] == rows["book_id"].iloc[0]).sum())
-        named = [(row.leg, row.fx if isinstance(row.fx, str) else None) for row in rows[:width].itertuples()]
-        needed = [name for pair in named for name in pair if name]
+        named = stored_legs(rows[:width])
+        needed = [name for leg in named for name in leg.series(config)]
         if not all(name in factors for name in needed):
             continue
         origins = rows["origin_date"].to_numpy("datetime64[D]")[::width]
@@ -39,7 +40,7 @@ def leg_results(
         )
         if known.any():
             origins, targets = origins[known], subject.dates[day[known]]
-            legs = [instrument_of(config, *pair) for pair in named]
+            legs = [instrument_of(config, leg) for leg in named]
             valuation = Valuation(legs, factors, np.union1d(origins, targets))
             first, last = valuation.rows_of(origins), valuation.rows_of(targets)
             real_so_far = np.cumsum(valuation.real)

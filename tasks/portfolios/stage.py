@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.errors import TailwatchError
+from tasks.market.curves import rate_factor
+from tasks.market.legs import included_in
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
 from tasks.portfolios.factors import Factor
+from tasks.portfolios.maturities import remarks_on_maturities
 from tasks.portfolios.positions import read_positions
 from tasks.portfolios.remarks import remarks_on
 from tasks.portfolios.results import KEY, leg_results
 from tasks.run.problems import Problems
+from tasks.run.scope import Scope
 from tasks.store.inputs import Inputs
 from tasks.store.runs import Run
 from tasks.store.versions import changes
@@ -22,9 +27,10 @@ from tasks.store.versions import changes
 
 def take_in_positions(run: Run, names: Sequence[str], problems: Problems) -> None:
     """A positions file has the last word from its first date on; earlier dates stay as stored."""
-    for name in names:
-        book = run.config.portfolios.get(name)
-        if book is None or book.positions_file is None:
+    portfolios = [name for name in names if name in run.config.portfolios]
+    for name in dict.fromkeys(each for name in portfolios for each in included_in(run.config, name)):
+        book = run.config.portfolios[name]
+        if book.positions_file is None:
             continue
         with problems.of(name):
             read, notes = read_positions(run.config, book)
@@ -32,12 +38,20 @@ def take_in_positions(run: Run, names: Sequence[str], problems: Problems) -> Non
             stored = run.inputs.positions(name)
             changed = changes(stored[stored["date"] >= read["date"].min()], read, ["date", "leg"])
             run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
+    for name in portfolios:
+        with problems.of(name):
+            for part in (each for each in included_in(run.config, name)[1:] if each in problems.failures):
+                raise TailwatchError(f"it includes {part}, which failed: {problems.failures[part]}")
 
 
 def risk_factors(config: Config, returns: Mapping[str, pd.DataFrame]) -> dict[str, Factor]:
     if not config.portfolios:
         return {}
-    return {name: Factor.of(config.series[name], days) for name, days in returns.items() if len(days)}
+    factors = {name: Factor.of(config.series[name], days) for name, days in returns.items() if len(days)}
+    yields = [name for name in factors if config.series[name].kind == "yield"]
+    return factors | {
+        rate_factor(name): factors[name].of_rates(returns[name]["rate"].to_numpy()) for name in yields
+    }
 
 
 def portfolio_subjects(
@@ -58,10 +72,14 @@ def portfolio_subjects(
 
 
 def align_portfolios(
-    run: Run, names: Sequence[str], returns: Mapping[str, pd.DataFrame], problems: Problems
+    run: Run, scope: Scope, returns: Mapping[str, pd.DataFrame], problems: Problems
 ) -> dict[str, Subject]:
     """Lay the portfolios out, and store their days and the list of all that is configured."""
-    subjects = portfolio_subjects(run.inputs, names, returns, run.cutoff, problems)
+    subjects = portfolio_subjects(run.inputs, scope.names, returns, run.cutoff, problems)
+    for name, subject in subjects.items():
+        with problems.of(name):
+            problems.notes[name] += remarks_on_maturities(run, scope, subject)
+    subjects = {name: subject for name, subject in subjects.items() if name not in problems.failures}
     changed = []
     for name, subject in subjects.items():
         previous = np.append(np.datetime64("NaT", "D"), subject.dates[:-1])

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.instruments import Factors, Instrument, growth, log_return
+from riskcore.instruments import TIME, Factors, Instrument, Revaluation, growth, log_return, total
 from tasks.market.calendars import WEEKDAYS
 from tasks.market.subjects import NO_PRICE, Dates
 from tasks.portfolios.factors import Factor
@@ -23,23 +23,50 @@ class Valuation:
     """The legs on every day on which one of their factors has a price, and on `more_days`.
 
     It begins once all the factors have had a price. Arrays have a row for each of `dates`, and a column for
-    each leg.
+    each leg. Models are given the moves of the `factors` if it is `by_factor`, and else those of the legs.
     """
 
-    def __init__(self, legs: Sequence[Instrument], factors: Mapping[str, Factor], more_days: Dates) -> None:
-        self._legs = legs
+    def __init__(
+        self,
+        legs: Sequence[Instrument],
+        factors: Mapping[str, Factor],
+        more_days: Dates,
+        by_factor: bool = False,
+    ) -> None:
+        self._legs, self.by_factor = legs, by_factor
         self._factors = {name: factors[name] for leg in legs for name in leg.factors}
+        self.factors = tuple(self._factors)
         own = [factor.dates for factor in self._factors.values()]
         dates = reduce(np.union1d, own, more_days)
         self.dates: Dates = dates[(dates >= max(each[0] for each in own)) & (dates <= more_days.max())]
         self._marks = mark(list(self._factors.values()), self.dates)
         risky = {name for leg in legs for name in leg.sources_of_risk}
         self._risky = np.array([name in risky for name in self._factors])
+        self._times = self.dates.astype(np.float64)
+
+    def levels(self, rows: Ints) -> Factors:
+        return {**self._named(self._marks.levels[rows]), TIME: self._times[rows]}
+
+    def exposures(self, rows: Ints) -> Floats:
+        """Of one unit."""
+        levels = self.levels(rows)
+        return np.column_stack([leg.exposure(levels) for leg in self._legs])
+
+    def revaluation(self, row: int, elapsed: float = 0.0) -> Revaluation:
+        """The legs at that row's close, to be revalued `elapsed` calendar days later."""
+        return Revaluation(self._legs, self.factors, self._marks.levels[row], self._times[row], elapsed)
 
     @cached_property
-    def exposures(self) -> Floats:
-        """Of one unit."""
-        return np.column_stack([leg.exposure(self._named(self._marks.levels)) for leg in self._legs])
+    def splits(self) -> Floats:
+        """The units that one unit of the first day has become."""
+        prices = [self._factors[leg.factors[0]] for leg in self._legs]
+        return np.column_stack([np.cumprod(each.splits)[each.last_row(self.dates)] for each in prices])
+
+    @cached_property
+    def paths(self) -> tuple[Dates, Floats]:
+        """The first day and the `real` ones, and each factor's summed moves up to them."""
+        rows = np.append(0, np.flatnonzero(self.real))
+        return self.dates[rows], np.cumsum(self._marks.moves, axis=0)[rows]
 
     @cached_property
     def real(self) -> Bools:
@@ -66,15 +93,16 @@ class Valuation:
                 marks.moves[between].sum(axis=0),
                 marks.estimated[between].any(axis=0),
             )
-        levels, flags = self._named(marks.levels[first]), self._named(estimated)
+        levels, flags = self.levels(first), self._named(estimated)
+        moved = {**self._named(moves), TIME: self._times[last] - self._times[first]}
         return (
-            np.column_stack([growth(leg, levels, self._named(moves)) for leg in self._legs]),
+            np.column_stack([growth(leg, levels, moved) for leg in self._legs]),
             np.column_stack([np.any([flags[name] for name in leg.factors], axis=0) for leg in self._legs]),
         )
 
     @cached_property
     def model_returns(self) -> Floats:
-        """The legs' log returns on the `real` days, each on the scale of one of its own trading days."""
+        """The log returns on the `real` days, each on the scale of one of its own trading days."""
         rows = np.flatnonzero(self.real)
         closed = np.cumsum(np.vstack([np.zeros(len(self._factors)), self._marks.closed[rows]]), axis=0)
         ends = np.arange(1, len(rows) + 1)
@@ -82,6 +110,8 @@ class Valuation:
         share = (closed[ends] - closed[starts]) / np.maximum(ends - starts, FEWEST_RECENT_DAYS)[:, None]
         open_share = np.where(share > USUAL_CLOSED_SHARE, np.maximum(1 - share, 1 / RECENT_DAYS), 1.0)
         moves, levels = self._marks.daily_moves[rows] / np.sqrt(open_share), self._marks.levels[rows - 1]
+        if self.by_factor:
+            return np.asarray(moves)
         return np.column_stack(
             [log_return(leg, self._named(levels), self._named(moves)) for leg in self._legs]
         )
@@ -97,11 +127,10 @@ class Valuation:
 
         A leg that is closed hedges nothing. When it opens again, it moves for the weekdays that it missed.
         """
-        own = [list(self._factors).index(leg.factors[0]) for leg in self._legs]
+        names = self.factors if self.by_factor else [leg.factors[0] for leg in self._legs]
+        own = [self.factors.index(name) for name in names]
         targets, days = self.next_days(rows), self.dates[rows]
-        trades = np.column_stack(
-            [self._factors[leg.factors[0]].next_day(days) == targets for leg in self._legs]
-        )
+        trades = np.column_stack([self._factors[name].next_day(days) == targets for name in names])
         closed = self._marks.closed[:, own]
         so_far = np.cumsum(closed & (self.real & WEEKDAYS.is_open(self.dates))[:, None], axis=0)
         missed = (so_far - np.maximum.accumulate(np.where(closed, 0, so_far), axis=0))[rows]
@@ -109,7 +138,8 @@ class Valuation:
         factor, known = np.ones(len(rows)), np.cumsum(self.real)[rows]
         for day in np.flatnonzero((~trades | (missed > 0)).any(axis=1) & (known >= FEWEST_RECENT_DAYS)):
             recent = self.model_returns[max(known[day] - RECENT_DAYS, 0) : known[day]]
-            held, trading = weights[day], weights[day] * trades[day]
+            held = total(weights[day], self.revaluation(rows[day]).slopes) if self.by_factor else weights[day]
+            trading = held * trades[day]
             usual, target, catching_up = (
                 np.square((recent * each).sum(axis=1)).sum()
                 for each in (held, trading, trading * np.sqrt(missed[day]))

@@ -23,6 +23,11 @@ from tasks.store.published import open_published, records
 from tasks.store.statements import identifier, statement
 
 DEFAULT_VIEWS = ("latest_risk", "forecasts", "portfolio_risk", "model_ranking", "quality_findings")
+# Exported with the default views wherever they have rows.
+OPTIONAL_VIEWS = (
+    *("portfolio_limits", "portfolio_parts", "dv01", "stress_results", "stress_legs"),
+    *("horizon_risk", "horizon_backtests", "capital", "risk_changes"),
+)
 # A sheet's rows, less the header. A longer view goes on in another sheet or file.
 SHEET_ROWS = 1_048_575
 _CELL_CHARACTERS = 32_767
@@ -42,6 +47,7 @@ class Selection:
     models: Sequence[str] = ()
     first: date | None = None
     last: date | None = None
+    optional: Sequence[str] = ()
 
 
 def export_xlsx(config: Config, selection: Selection, path: Path) -> list[Path]:
@@ -115,9 +121,10 @@ def _parts(config: Config, selection: Selection) -> Iterator[Iterator[Part]]:
                 if name not in among:
                     raise UsageError(not_among(what, name, among))
         with progress("Exporting"):
+            filled = [view for view in selection.optional if _rows(db, view, selection).limit(1).fetchall()]
             yield (
                 part
-                for view in dict.fromkeys(selection.views)
+                for view in dict.fromkeys((*selection.views, *filled))
                 for part in _split(view, _rows(db, view, selection))
             )
 

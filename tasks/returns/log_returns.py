@@ -15,10 +15,10 @@ DAYS_A_YEAR = 365.0
 def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
     """One row for each trading day with a usable price among the `checked` prices, by rising date.
 
-    Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `previous_date` and `log_return`
-    (missing in the first row), `excluded` (why the return is not modelled or scored, or None), `span`
-    (the trading days that it covers), `split` (the ratio that it is adjusted for, or NaN), `true_range`
-    (NaN without a usable high and low) and `next_date`.
+    Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `rate` (a yield, as a decimal),
+    `previous_date` and `log_return` (missing in the first row), `excluded` (why the return is not modelled
+    or scored, or None), `span` (the trading days that it covers), `split` (the ratio that it is adjusted
+    for, or NaN), `true_range` (NaN without a usable high and low) and `next_date`.
     """
     usable = checked[checked["held"].isna()]
     days, quotes, rebased = as_days(usable["date"]), usable["quote"].to_numpy(), usable["rebased"].to_numpy()
@@ -44,6 +44,7 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
             "date": days,
             "quote_date": as_days(usable["quote_date"]),
             "price": prices,
+            "rate": np.nan if config.maturity is None else quotes * config.scale / 100.0,
             "previous_date": previous_days,
             "log_return": returns,
             "excluded": pd.Series(excluded, dtype=object),

@@ -1,12 +1,13 @@
 """The stored inputs as they were known at a run. A run and its later replay both start from here."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.market.legs import Leg
 from tasks.market.quotes import Decision, Quotes
 from tasks.store.ledger import Ledger
 
@@ -59,23 +60,35 @@ class Inputs:
         requests = self.ledger.frame("refit_requests", series=name, run_id=self.run_id)
         return requests["origin_date"].to_numpy("datetime64[D]")
 
-    def legs(self, portfolio: str) -> tuple[str, ...]:
-        """The portfolio's legs: as stated, or those of its stored positions in the order of the series."""
+    def legs(self, portfolio: str) -> tuple[Leg, ...]:
+        """As stated, or those of the stored positions in the order of the configuration, or those included."""
         book = self.config.portfolios[portfolio]
+        if book.includes:
+            return tuple(self._included_legs(portfolio, book.includes))
         held = set() if book.stated_legs else set(self.positions(portfolio)["leg"])
-        configured = [name for name in self.config.series if name in held]
-        return book.stated_legs or (*configured, *sorted(held - set(configured)))
+        configured = [name for name in self.config.holdable if name in held]
+        names = book.stated_legs or (*configured, *sorted(held - set(configured)))
+        return tuple(Leg(name, book.fx.get(name)) for name in names)
+
+    def _included_legs(self, portfolio: str, parts: Sequence[str]) -> Iterator[Leg]:
+        rates = self.config.portfolios[portfolio].fx
+        for part in parts:
+            rate = (rates[part],) if part in rates else ()
+            for leg in self.legs(part):
+                yield replace(leg, path=(part, *leg.path), conversions=(*leg.conversions, *rate))
 
     def series_held(self, portfolio: str) -> list[str]:
-        """The legs that the portfolio has ever held, or else all that it names, and their rates."""
+        """The series behind the legs that the portfolio has ever held, or else behind all that it names."""
         book = self.config.portfolios[portfolio]
+        if book.includes:
+            return [*(name for part in book.includes for name in self.series_held(part)), *book.fx.values()]
         amounts = (
             book.positions
             or book.weights
             or self.positions(portfolio).groupby("leg")["units"].any().to_dict()
         )
         legs = [leg for leg, amount in amounts.items() if amount] or list(amounts)
-        return [*legs, *(book.fx[leg] for leg in legs if leg in book.fx)]
+        return [name for leg in legs for name in Leg(leg, book.fx.get(leg)).series(self.config)]
 
     def series_behind(self, names: Sequence[str]) -> list[str]:
         """The named series, their drivers, and those that the named portfolios need."""
@@ -84,7 +97,12 @@ class Inputs:
             if name in self.config.series:
                 needed |= set(self.config.series[name].drivers)
             if name in self.config.portfolios:
-                needed |= {*self.legs(name), *self.config.portfolios[name].fx.values()}
+                needed |= {each for leg in self.legs(name) for each in leg.series(self.config)}
+                needed |= set(self.config.portfolios[name].fx.values())
+                # The book's factors are regressed on those that such a scenario shocks.
+                for scenario in self.config.stress.values():
+                    if scenario.others == "conditional":
+                        needed |= set(self.config.shocked_series(scenario))
         return [name for name in self.config.series if name in needed]
 
 

@@ -18,6 +18,7 @@ from tasks.errors import TailwatchError
 from tasks.store import chain, schema
 from tasks.store.formats import check_format, migrations
 from tasks.store.lock import writer_lock
+from tasks.store.published import published_files
 from tasks.store.statements import identifier, statement
 
 LEDGER_SCHEMA = "tw_ledger"
@@ -48,6 +49,11 @@ class Ledger:
 
     def frame(self, query: str, /, **parameters: Any) -> pd.DataFrame:
         return self.arrow(query, **parameters).to_pandas(date_as_object=False)
+
+    def table_frame(self, query: str, table: str, /, **parameters: Any) -> pd.DataFrame:
+        """For a query that serves several tables."""
+        result = self._driver.execute(statement(query, table=identifier(table)), parameters)
+        return result.to_arrow_table().to_pandas(date_as_object=False)
 
     def records(self, query: str, /, **parameters: Any) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = self.arrow(query, **parameters).to_pylist()
@@ -128,7 +134,26 @@ def read_ledger(config: Config, command: str) -> Iterator[Ledger]:
     path = config.database
     if not path.exists():
         raise TailwatchError(f"there is no database at {path} yet; start with `tailwatch run`")
-    with writer_lock(path, command, config.store.wait_seconds), ExitStack() as stack:
+    with writer_lock(path, command, config.store.wait_seconds), _read_only(path) as ledger:
+        yield ledger
+
+
+@contextmanager
+def read_published_ledger(config: Config) -> Iterator[Ledger]:
+    """The published copy, which takes no lock. If a BI tool has locked it, a copy of it is read."""
+    if not (files := published_files(config)):
+        raise TailwatchError(f"nothing is published in {config.published} yet; start with `tailwatch run`")
+    with ExitStack() as stack:
+        try:
+            ledger = stack.enter_context(_read_only(files[0]))
+        except TailwatchError:
+            ledger = stack.enter_context(_read_only(stack.enter_context(schema.migrated_copy(files[0]))))
+        yield ledger
+
+
+@contextmanager
+def _read_only(path: Path) -> Iterator[Ledger]:
+    with ExitStack() as stack:
         connection = stack.enter_context(schema.connect(path, read_only=True))
         if check_format(schema.driver(connection), path) < len(migrations()):
             copy = stack.enter_context(schema.migrated_copy(path))

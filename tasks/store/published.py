@@ -12,7 +12,7 @@ import duckdb
 from tasks.config import Config
 from tasks.errors import TailwatchError
 from tasks.store.formats import check_format, migrations
-from tasks.store.statements import statement
+from tasks.store.statements import identifier, statement
 
 HISTORY = "history.duckdb"
 # The newer copy, while Windows will not let the one that a BI tool has open be replaced.
@@ -68,6 +68,16 @@ def _connect(path: Path) -> duckdb.DuckDBPyConnection:
 
 def records(connection: duckdb.DuckDBPyConnection, query: str, /, **parameters: Any) -> list[Record]:
     """The rows of a named query."""
-    result = connection.execute(statement(query), parameters or None)
+    return _fetched(connection.execute(statement(query), parameters or None))
+
+
+def table_records(
+    connection: duckdb.DuckDBPyConnection, query: str, table: str, /, **parameters: Any
+) -> list[Record]:
+    """The rows of a query that serves several tables."""
+    return _fetched(connection.execute(statement(query, table=identifier(table)), parameters))
+
+
+def _fetched(result: duckdb.DuckDBPyConnection) -> list[Record]:
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]

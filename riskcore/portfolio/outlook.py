@@ -1,0 +1,153 @@
+"""What a fitted joint model expects of the next day's moves, apart from any book, and a book's risk under it.
+
+Where the columns of the returns are risk factors, a `Revaluation` turns their moves into each leg's growth.
+Historical and filtered scenarios are each revalued in full. An elliptical law has no scenarios: for each
+figure it gives the likeliest moves at which the book's linear P&L reaches that figure,
+
+    x = m + Σe / √(e′Σe) × (the figure of Z),
+
+and the legs are revalued in full at x. Without a `Revaluation` the columns are the legs themselves.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Floats, Levels
+from riskcore.distributions.empirical import sorted_es, sorted_quantile
+from riskcore.forecasting import uncross
+from riskcore.instruments import Revaluation, total
+from riskcore.models.base import Risk, Window
+from riskcore.portfolio.base import JointRisk
+from riskcore.portfolio.correlation import pull_of_others
+from riskcore.portfolio.elliptical import Elliptical
+from riskcore.portfolio.guards import Guarded
+from riskcore.portfolio.historical import JointHistorical
+from riskcore.portfolio.laws import Shape
+from riskcore.portfolio.margins import Margins, filter_margins
+from riskcore.portfolio.scenarios import revalue
+
+
+def var_and_es(outcomes: Floats, levels: Levels) -> Floats:
+    """Of a sample, with shape (2, levels)."""
+    ordered = np.sort(outcomes)
+    return np.array([[each(ordered, level) for level in levels] for each in (sorted_quantile, sorted_es)])
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Equally likely `moves`, of shape (scenarios, columns)."""
+
+    moves: Floats
+    levels: Levels
+
+    def figures(self, book: Revaluation | None, exposures: Floats) -> Floats:
+        """VaR and ES of P&L, (2, levels)."""
+        growth = book.growth(self.moves) if book else self._simple_returns
+        return var_and_es(total(exposures, growth), self.levels)
+
+    def risk(self, book: Revaluation, exposures: Floats) -> JointRisk:
+        return revalue([book.growth(self.moves)], exposures[None], self.levels)
+
+    @cached_property
+    def _simple_returns(self) -> Floats:
+        return np.expm1(np.ascontiguousarray(self.moves.T))
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """`standard` has the quantiles, shortfalls and expectiles of the law's Z, (3, levels)."""
+
+    centre: Floats
+    dispersion: Floats
+    standard: Floats
+
+    def figures(self, book: Revaluation | None, exposures: Floats) -> Floats:
+        """VaR and ES of P&L, (2, levels)."""
+        slopes = total(exposures, book.slopes) if book else exposures
+        moves = self._likeliest(slopes, self.standard[:2])
+        return (total(exposures, book.growth(moves)) if book else total(exposures, moves.T)).reshape(2, -1)
+
+    def risk(self, book: Revaluation, exposures: Floats) -> JointRisk:
+        slopes, levels = total(exposures, book.slopes), self.standard.shape[1]
+        by_leg = exposures[:, None] * book.growth(self._likeliest(slopes, self.standard))
+        var, es, expectile = total(np.ones(len(exposures)), by_leg).reshape(3, 1, levels)
+        alone = np.array(
+            [
+                held * book.growth_of(leg, self._likeliest(held * book.slopes[leg], self.standard[:2]))
+                for leg, held in enumerate(exposures)
+            ]
+        ).T
+        pulls = np.einsum("lf,fg->lg", book.slopes, self.dispersion)
+        own, with_book = (pulls * book.slopes).sum(axis=1), (pulls * slopes).sum(axis=1)
+        hedges = exposures - np.divide(with_book, own, out=np.zeros_like(own), where=own > 0.0)
+        contributions = by_leg.T[None, levels : 2 * levels]
+        return JointRisk(
+            var, es, expectile, contributions, alone[None, :levels], alone[None, levels:], hedges[None]
+        )
+
+    def _likeliest(self, slopes: Floats, standard: Floats) -> Floats:
+        """(figures, columns)."""
+        pull = (self.dispersion * slopes).sum(axis=1)
+        square = float((pull * slopes).sum())
+        direction = pull / np.sqrt(square) if square > 0.0 else np.zeros_like(pull)
+        return self.centre + standard.reshape(-1, 1) * direction
+
+
+@dataclass(frozen=True)
+class Outlooks:
+    """A fit, carried through `returns`. Its window begins at the position `start`."""
+
+    model: Guarded
+    params: Mapping[str, float]
+    returns: Floats
+    window: Window
+    levels: Levels
+    start: int = 0
+
+    def after(self, known: int) -> Scenarios | Ellipse:
+        """For the day that follows the first `known` returns."""
+        model, first = self.model.model, 0 if self.window.expanding else max(known - self.window.size, 0)
+        if isinstance(model, JointHistorical):
+            return Scenarios(self.returns[first:known], self.levels)
+        margins, day = self.margins, known - self.start
+        mean, sigma = margins.mean[day], margins.sigma[day]
+        if not isinstance(model, Elliptical):
+            return Scenarios(mean + sigma * margins.residuals[max(first - self.start, 0) : day], self.levels)
+        shape, standard = self._law
+        a, b = (self.params["dcc_a"], self.params["dcc_b"]) if model.dynamic else (0.0, 0.0)
+        correlation = pull_of_others(margins.residuals[:day], shape.target, a, b, np.zeros((1, len(mean))))[1]
+        scale = sigma * shape.scale
+        return Ellipse(mean + sigma * shape.location, correlation * scale * scale[:, None], standard)
+
+    @cached_property
+    def margins(self) -> Margins:
+        return filter_margins(self.params, self.returns[self.start :], self.window.size)
+
+    @cached_property
+    def _law(self) -> tuple[Shape, Floats]:
+        model = self.model.model
+        assert isinstance(model, Elliptical)
+        shape = model.law.shape(self.params, self.margins.residuals[: self.window.size])
+        return shape, model.law.figures(self.params, self.levels)
+
+
+def predict_in_full(outlooks: Outlooks, books: Sequence[Revaluation], exposures: Floats) -> JointRisk:
+    """`JointModel.predict` for returns of risk factors. Row i of `exposures` has the legs of `books[i]`.
+
+    The guards judge the book's linear P&L, since a bond's carry may rightly exceed its risk.
+    """
+    returns, levels = outlooks.returns, outlooks.levels
+    slopes = np.array([total(held, book.slopes) for held, book in zip(exposures, books, strict=True)])
+    linear = outlooks.model.predict(outlooks.params, returns, outlooks.window, slopes, levels)
+    risk = JointRisk.blank(len(exposures), len(levels), exposures.shape[1])
+    for row in np.flatnonzero(~np.isnan(linear.var).any(axis=1)):
+        day = outlooks.after(len(returns) + 1 - len(exposures) + row).risk(books[row], exposures[row])
+        if np.isfinite(day.var).all():
+            for field in fields(risk):
+                getattr(risk, field.name)[row] = getattr(day, field.name)[0] + 0.0
+    ordered = uncross(Risk(risk.var, risk.es, risk.expectile), levels)
+    risk.var[:], risk.es[:], risk.expectile[:] = ordered.var, ordered.es, ordered.expectile
+    return risk

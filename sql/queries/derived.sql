@@ -1,0 +1,132 @@
+-- For the results that are derived from the reported forecasts. Most show nothing stored after the commit
+-- $until, so that a replay reads what its run did.
+
+-- name: last_commit_of_run
+SELECT max(commit_id) AS commit_id FROM tw_ledger.run_commits WHERE run_id <= $run_id;
+
+-- name: series_with_results
+SELECT DISTINCT series FROM tw_ledger.result_sets;
+
+-- name: reported_forecasts
+SELECT * FROM (
+    SELECT origin_date, target_date, level, var, es, status, book_id, commit_id
+    FROM tw_ledger.forecasts
+    WHERE series = $series AND model = $model AND commit_id <= $until AND list_contains($levels, level)
+    QUALIFY row_number() OVER (PARTITION BY level, origin_date ORDER BY version DESC) = 1
+)
+WHERE status <> 'withdrawn'
+ORDER BY origin_date, level;
+
+-- name: legs_of_books
+SELECT book_id, origin_date, leg, fx, route, units, exposure,
+    CAST(list((leg, fx, route)) OVER whole AS VARCHAR) AS legs
+FROM tw_ledger.books
+WHERE portfolio = $portfolio AND commit_id <= $until
+WINDOW whole AS (PARTITION BY book_id ORDER BY row_no ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
+ORDER BY origin_date, book_id, row_no;
+
+-- name: result_sets
+SELECT origin_date, basis, digest FROM tw_ledger.current_result_sets WHERE series = $series AND result = $result;
+
+-- name: current_results
+WITH sets AS (
+    SELECT series, origin_date, max(commit_id) AS commit_id
+    FROM tw_ledger.result_sets
+    WHERE series = $series AND result = $result AND commit_id <= $until
+    GROUP BY ALL
+)
+SELECT r.* EXCLUDE (series, commit_id, row_no)
+FROM tw_ledger.{table} r JOIN sets USING (series, origin_date, commit_id)
+ORDER BY origin_date, row_no;
+
+-- The models behind each reported forecast, each with the fit that it had then. A model stands for itself.
+-- name: members_of_reported
+WITH reported AS (
+    SELECT level, origin_date, max(commit_id) AS commit_id
+    FROM tw_ledger.forecasts
+    WHERE series = $series AND model = $model AND commit_id <= $until AND origin_date BETWEEN $first AND $last
+    GROUP BY ALL
+), members AS (
+    SELECT r.*, coalesce(w.member, $model) AS member,
+        IF(w.member IS NULL, 1, coalesce(w.weight * w.recalibration, 0)) AS weight
+    FROM reported r
+    LEFT JOIN (FROM tw_ledger.weights WHERE series = $series AND $model = 'official') w
+        USING (level, origin_date, commit_id)
+)
+SELECT m.origin_date, m.level, m.member, any_value(m.weight) AS weight, arg_max(f.fit_id, f.version) AS fit_id
+FROM members m
+LEFT JOIN (FROM tw_ledger.forecasts WHERE series = $series AND origin_date BETWEEN $first AND $last) f
+    ON f.model = m.member AND f.level = m.level AND f.origin_date = m.origin_date AND f.commit_id <= m.commit_id
+GROUP BY ALL
+ORDER BY ALL;
+
+-- name: fits_by_id
+SELECT f.fit_id, f.window_start, f.observations,
+    list(v.name ORDER BY v.row_no) FILTER (WHERE v.is_parameter) AS names,
+    list(coalesce(v.value, 'NaN'::DOUBLE) ORDER BY v.row_no) FILTER (WHERE v.is_parameter) AS params
+FROM tw_ledger.fits f
+LEFT JOIN tw_ledger.fit_values v USING (fit_id, commit_id)
+WHERE f.series = $series AND f.status = 'converged' AND f.fit_id IN (SELECT unnest($ids))
+GROUP BY f.fit_id, f.commit_id, f.window_start, f.observations;
+
+-- The days of `judged_forecasts` that have a result, as they stood at a commit. No VaR is an exception.
+-- name: exceptions_until
+WITH stored AS (
+    SELECT f.*, coalesce(f.before_open, c.committed_at < f.target_date + INTERVAL 12 HOUR) AS timely
+    FROM tw_ledger.forecasts f JOIN tw_ledger.run_commits c USING (commit_id)
+    WHERE f.series = $series AND f.model = $model AND f.level = $level AND f.commit_id <= $until
+), judged AS (
+    SELECT origin_date, coalesce(
+        max(version) FILTER (WHERE kind = 'live' AND timely),
+        min(version) FILTER (WHERE kind = 'live' AND version = 1),
+        max(version)
+    ) AS version
+    FROM stored
+    GROUP BY ALL
+), results AS (
+    SELECT book_id, leg, IF(withdrawn, NULL, pnl) AS pnl
+    FROM tw_ledger.leg_results
+    WHERE portfolio = $series AND commit_id <= $until
+    QUALIFY row_number() OVER (PARTITION BY book_id, leg ORDER BY commit_id DESC) = 1
+), books AS (
+    SELECT book_id, sum(pnl ORDER BY leg) / sum(abs(exposure) ORDER BY leg) AS realized
+    FROM tw_ledger.books b LEFT JOIN results USING (book_id, leg)
+    WHERE b.portfolio = $series AND exposure <> 0
+    GROUP BY book_id
+    HAVING bool_and(pnl IS NOT NULL)
+)
+SELECT origin_date, coalesce(realized < var, true) AS exception
+FROM stored JOIN judged USING (origin_date, version) JOIN books USING (book_id)
+WHERE status <> 'withdrawn'
+ORDER BY origin_date;
+
+-- name: runs_that_derived
+SELECT r.run_id, r.configuration, r.horizon AS cutoff, r.today, r.code_version, list(DISTINCT s.series) AS names
+FROM tw_ledger.result_sets s
+JOIN tw_ledger.run_commits c USING (commit_id)
+JOIN tw_ledger.runs r USING (run_id)
+WHERE s.target_date BETWEEN $first AND $last
+    AND (len($series) = 0 OR list_contains($series, s.series))
+    AND (len($models) = 0 OR list_contains($models, s.model))
+GROUP BY ALL;
+
+-- name: result_sets_of_run
+SELECT s.result, s.origin_date, s.target_date, s.model
+FROM tw_ledger.result_sets s JOIN tw_ledger.run_commits c USING (commit_id)
+WHERE c.run_id = $run_id AND s.series = $series AND s.target_date BETWEEN $first AND $last
+    AND (len($models) = 0 OR list_contains($models, s.model))
+ORDER BY s.origin_date;
+
+-- The newest results that were derived from one version of a forecast.
+-- name: results_of_forecast
+SELECT r.* EXCLUDE (series, origin_date, commit_id, row_no)
+FROM tw_ledger.{table} r
+WHERE r.series = $series AND r.origin_date = $origin_date AND r.commit_id = (
+    SELECT max(commit_id) FROM tw_ledger.result_sets
+    WHERE series = $series AND origin_date = $origin_date AND result = $result AND model = $model
+        AND forecast_commit = $commit_id
+)
+ORDER BY r.row_no;
+
+-- name: last_configuration
+SELECT configuration FROM tw_ledger.runs WHERE as_of IS NOT NULL ORDER BY run_id DESC LIMIT 1;

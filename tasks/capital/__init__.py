@@ -1,0 +1,1 @@
+"""The capital stage: the Basel 2.5 charge."""

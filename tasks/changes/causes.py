@@ -1,0 +1,89 @@
+"""Splits the change between two days' reported figures among four causes, by Shapley's rule.
+
+    positions    the units held, or the money in a book of weights
+    prices       the levels at which they are valued, and the date
+    volatility   the returns that the fits have seen: volatility, correlation and the window of scenarios
+    model        the fits, and the weights and recalibration of `official`
+
+A fit belongs to one set of legs, so a refit that new legs force counts under positions.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.instruments import Revaluation, day_number
+from riskcore.shapley import shapley
+from tasks.changes.appraisal import Appraiser, Mix, StoredFit, combined
+from tasks.derived.books import StoredBook
+
+CAUSES = ("positions", "prices", "volatility", "model")
+
+
+@dataclass(frozen=True)
+class Side:
+    """One of the two days. `elapsed` are the calendar days to its target, and `in_money` marks the legs of
+    a book of weights. `reported` are VaR and ES of P&L in money, (2, levels)."""
+
+    day: np.datetime64
+    elapsed: float
+    book: StoredBook
+    in_money: list[bool]
+    mix: Mix
+    reported: Floats
+
+
+def split_change(appraiser: Appraiser, before: Side, after: Side) -> Floats:
+    """(causes, 2, levels), on the scale of P&L."""
+    sides, same_legs = (before, after), before.book.legs == after.book.legs
+    held = {(own, at): _at_prices(sides[own], sides[at]) for own in (0, 1) for at in (0, 1)}
+    traded = not (same_legs and all(np.array_equal(held[0, at][1], held[1, at][1]) for at in (0, 1)))
+    repriced = before.book.valuation.by_factor or not np.array_equal(held[0, 0][1], held[0, 1][1]) or traded
+
+    @cache
+    def of_member(fit: StoredFit, own: int, at: int, seen: int) -> Floats:
+        return appraiser.figures(fit, sides[own].book.valuation, sides[seen].day, *held[own, at])
+
+    @cache
+    def of_state(own: int, at: int, seen: int, modelled: int) -> Floats:
+        weights, fits = sides[modelled].mix.weights, sides[modelled if same_legs else own].mix.fits
+        figures = {name: of_member(fits[name], own, at, seen) for name in weights if name in fits}
+        return combined(weights, figures) if figures else np.full_like(after.reported, np.nan)
+
+    def figure(state: tuple[int, ...]) -> Floats:
+        return of_state(state[0] * traded, state[1] * repriced, state[2], state[3])
+
+    parts = shapley(figure, len(CAUSES))
+    # What the fits do not give again comes from the returns too: a holiday's widening, or a corrected price.
+    volatility = CAUSES.index("volatility")
+    parts[volatility] = after.reported - before.reported - np.delete(parts, volatility, axis=0).sum(axis=0)
+    return parts
+
+
+def _at_prices(own: Side, at: Side) -> tuple[Revaluation | None, Floats]:
+    """One day's positions at the other's prices: how to revalue them, and their exposures."""
+    book, valuation = own.book, own.book.valuation
+    row = max(int(np.searchsorted(valuation.dates, at.day, side="right")) - 1, 0)
+    usual = valuation.revaluation(book.row, own.elapsed)
+    if at is own or not book.exposures.any():
+        return usual if valuation.by_factor else None, book.exposures
+    moved = replace(valuation.revaluation(row, at.elapsed), day=day_number(at.day.item()))
+    if any(leg.maturity and leg.maturity <= at.day.item() for leg in moved.legs):
+        # That a leg has matured is a change of positions.
+        moved = replace(moved, day=usual.day, elapsed=usual.elapsed)
+    splits = valuation.splits[row] / valuation.splits[book.row]
+    exposures = book.units * splits * moved.exposures
+    rates = dict(zip(moved.factors, moved.levels / usual.levels, strict=True))
+    theirs = {leg: each for leg, *each in zip(at.book.legs, at.book.units, at.book.exposures, strict=True)}
+    for place, leg in enumerate(book.legs):
+        units, exposure = theirs.get(leg, (0.0, 0.0))
+        if own.in_money[place]:
+            exposures[place] = book.exposures[place] * np.prod([rates[name] for name in leg.conversions])
+        elif units:
+            # At the price that the other day's forecast had, even if it has been corrected since.
+            exposures[place] = book.units[place] * splits[place] * exposure / units
+        if abs(exposures[place] - exposure) <= 1e-12 * abs(exposure):
+            exposures[place] = exposure
+    return moved if valuation.by_factor else None, exposures

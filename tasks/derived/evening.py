@@ -1,0 +1,106 @@
+"""One series or portfolio once its forecasts are stored: all that the later results are computed from."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskcore.arrays import Bools, Floats, Ints
+from tasks.derived.books import StoredBook, StoredBooks
+from tasks.forecast.stored import locate
+from tasks.market.subjects import Dates, Subject
+from tasks.portfolios.factors import Factor
+from tasks.portfolios.stage import risk_factors
+from tasks.store.inputs import Inputs
+from tasks.store.results import RESULT_TABLES
+
+
+@dataclass(frozen=True)
+class Reported:
+    """The lead model's stored forecasts, by day of the subject. `commits` is 0 on a day without one.
+
+    `figures` are VaR and ES on the return scale, (days, 2, levels). `targets` are as they were expected.
+    """
+
+    commits: Ints
+    book_ids: Ints
+    targets: Dates
+    figures: Floats
+
+    @property
+    def present(self) -> Bools:
+        return self.commits > 0
+
+
+@dataclass(frozen=True)
+class Evening:
+    """It shows the ledger as the run of `inputs` left it, so a replay sees what that run saw."""
+
+    inputs: Inputs
+    subject: Subject
+    factors: Mapping[str, Factor]
+
+    @property
+    def until(self) -> int:
+        [last] = self.inputs.ledger.records("last_commit_of_run", run_id=self.inputs.run_id)
+        return int(last["commit_id"])
+
+    def of_lead(self, query: str, /, **parameters: Any) -> pd.DataFrame:
+        named = {"series": self.subject.name, "model": self.subject.settings.lead, "until": self.until}
+        return self.inputs.ledger.frame(query, **named, **parameters)
+
+    def results(self, table: str) -> pd.DataFrame:
+        """The current rows of one of the `RESULT_TABLES`."""
+        result = next(name for name, tables in RESULT_TABLES.items() if table in tables)
+        named = {"series": self.subject.name, "result": result, "until": self.until}
+        return self.inputs.ledger.table_frame("current_results", table, **named)
+
+    def by_day(self, rows: pd.DataFrame, column: str) -> Floats:
+        """A column of rows that have one `origin_date` each, with NaN on the subject's other days."""
+        values = np.full(len(self.subject.dates), np.nan)
+        day, found = locate(self.subject.dates, rows["origin_date"].to_numpy("datetime64[D]"))
+        values[day[found]] = rows[column].to_numpy(np.float64)[found]
+        return values
+
+    @cached_property
+    def reported(self) -> Reported:
+        dates, levels = self.subject.dates, self.subject.settings.levels
+        rows = self.of_lead("reported_forecasts", levels=list(levels))
+        day, found = locate(dates, rows["origin_date"].to_numpy("datetime64[D]"))
+        order = np.flatnonzero(found)[np.argsort(rows["commit_id"].to_numpy()[found], kind="stable")]
+        rows, day = rows.iloc[order], day[order]
+        commits, book_ids = np.zeros((2, len(dates)), dtype=np.int64)
+        targets, figures = self.subject.next_dates.copy(), np.full((len(dates), 2, len(levels)), np.nan)
+        commits[day], targets[day] = rows["commit_id"], rows["target_date"].to_numpy("datetime64[D]")
+        if self.subject.book:
+            book_ids[day] = rows["book_id"]
+        figures[day, :, np.searchsorted(levels, rows["level"])] = rows[["var", "es"]].to_numpy()
+        return Reported(commits, book_ids, targets, figures)
+
+    @cached_property
+    def books(self) -> StoredBooks:
+        rows = self.inputs.ledger.frame("legs_of_books", portfolio=self.subject.name, until=self.until)
+        return StoredBooks(self.inputs.config, self.subject, self.factors, rows)
+
+    def book_on(self, day: int) -> StoredBook | None:
+        return self.books.get(self.reported.book_ids[day])
+
+    def books_on(self, days: Ints) -> Iterator[tuple[int, StoredBook]]:
+        """The days whose book can be valued."""
+        return ((day, book) for day in days.tolist() if (book := self.book_on(day)))
+
+
+def evenings_of(
+    inputs: Inputs, subjects: Mapping[str, Subject], returns: Mapping[str, pd.DataFrame]
+) -> dict[str, Evening]:
+    """For the portfolios, and the series that have or had a horizon."""
+    factors = risk_factors(inputs.config, returns)
+    earlier = {row["series"] for row in inputs.ledger.records("series_with_results")}
+    return {
+        name: Evening(inputs, subject, factors)
+        for name, subject in subjects.items()
+        if subject.book or subject.settings.horizons or name in earlier
+    }

@@ -1,0 +1,127 @@
+"""Which days' derived results a run computes, and which of those it stores.
+
+They follow the reported forecast. A day gets them when its forecast is stored or restated, and keeps them
+otherwise, as it keeps its forecast. The newest day's are always computed again, and a restatement's too.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskcore.arrays import Bools, Ints
+from tasks.derived.evening import Evening
+from tasks.forecast.stored import locate
+from tasks.market.subjects import Dates, Subject
+from tasks.run.problems import Problems
+from tasks.run.scope import Scope
+from tasks.store.runs import Run
+
+# Rows for tables of the ledger, by name. Each has an `origin_date`.
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Result:
+    """One of the `RESULT_TABLES`. `compute` is given days that have a reported forecast.
+
+    One that `compares` also rests on the forecast of the day before. One that `gathers` sums up other days'
+    results, so it is computed for every day, and stored wherever it has changed.
+    """
+
+    name: str
+    applies: Callable[[Subject], bool]
+    compute: Callable[[Evening, Ints], Tables]
+    compares: bool = False
+    gathers: bool = False
+
+    def tables(self, evening: Evening, days: Ints) -> Tables:
+        present = evening.reported.present
+        days = days[present[days] & (present[days - 1] & (days > 0) if self.compares else True)]
+        if not len(days) or not self.applies(evening.subject):
+            return {}
+        return {name: rows for name, rows in self.compute(evening, days).items() if len(rows)}
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """`covered` are the origin dates in the run's range."""
+
+    run: Run
+    scope: Scope
+    evenings: Mapping[str, Evening]
+    covered: Mapping[str, Dates]
+    problems: Problems
+
+    def keep(self, results: Sequence[Result]) -> None:
+        for name, evening in self.evenings.items():
+            for result in results:
+                with self.problems.of(name):
+                    self._keep(evening, result)
+
+    def _keep(self, evening: Evening, result: Result) -> None:
+        subject, ledger = evening.subject, self.run.ledger
+        stored = ledger.frame("result_sets", series=subject.name, result=result.name)
+        if stored.empty and not result.applies(subject):
+            return
+        reported, origins = evening.reported, stored["origin_date"].to_numpy("datetime64[D]")
+        before = np.append(0, reported.commits[:-1]) * result.compares
+        bases = np.array(
+            [f"{now} {then}" for now, then in zip(reported.commits, before, strict=True)], object
+        )
+        day, found = locate(subject.dates, origins)
+        kept, moved = np.zeros((2, len(bases)), dtype=bool)
+        digests = np.zeros(len(bases), dtype=np.int64)
+        kept[day[found]], digests[day[found]] = True, stored["digest"].to_numpy()[found]
+        moved[day[found]] = stored["basis"].to_numpy(object)[found] != bases[day[found]]
+
+        wanted = self._wanted(evening, np.maximum(reported.commits, before), kept)
+        due = wanted | moved | (result.gathers and result.applies(subject))
+        tables = result.tables(evening, np.flatnonzero(due))
+        now = _digests(subject.dates, tables)
+        new = due & ((now != digests) | moved)
+        sets = {
+            "origin_date": subject.dates[new],
+            "target_date": subject.target_dates[new],
+            "forecast_commit": reported.commits[new],
+            "basis": bases[new],
+            "digest": now[new],
+        }
+        # A day that no longer exists has an empty set.
+        gone = {"origin_date": origins[~found & (stored["digest"] != 0).to_numpy()], "basis": "", "digest": 0}
+        named = {"series": subject.name, "result": result.name, "model": subject.settings.lead}
+        ledger.commit(
+            result_sets=[sets | named, gone | named],
+            **{
+                name: [rows[rows["origin_date"].isin(subject.dates[new])].assign(series=subject.name)]
+                for name, rows in tables.items()
+            },
+        )
+
+    def _wanted(self, evening: Evening, commits: Ints, kept: Bools) -> Bools:
+        """Also the days whose forecasts a run stored before it was killed."""
+        run, subject = self.run, evening.subject
+        covered = np.isin(subject.dates, self.covered[subject.name])
+        [ended] = run.ledger.records("limits_checked_until", portfolio=subject.name)
+        newest = (subject.dates == subject.dates[-1]) & (run.as_of == run.cutoff) & (not self.scope.targets)
+        wanted: Bools = (covered | (commits > ended["commit_id"])) & ~kept
+        return wanted | covered & (newest | self.scope.restate)
+
+
+def _digests(dates: Dates, tables: Tables) -> Ints:
+    """A fingerprint of each day's rows, and 0 for a day without any."""
+    digests = np.zeros(len(dates), dtype=np.uint64)
+    for rows in tables.values():
+        day = np.searchsorted(dates, rows["origin_date"].to_numpy("datetime64[D]"))
+        within = rows.groupby(day).cumcount().to_numpy()
+        for place, column in enumerate(sorted(rows.columns)):
+            # Blanks count for nothing, since a column's type may depend on which other days were computed.
+            known = rows[column].notna().to_numpy()
+            values = rows[column][known].infer_objects()
+            values = values.astype(float) if values.dtype.kind in "biu" else values
+            values = values.astype("datetime64[s]") if values.dtype.kind == "M" else values
+            prints = pd.util.hash_pandas_object(values, index=False).to_numpy()
+            order = within[known] * len(rows.columns) + place
+            np.add.at(digests, day[known], prints * (2 * order.astype(np.uint64) + 1))
+    return digests.view(np.int64)

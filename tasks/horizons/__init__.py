@@ -1,0 +1,1 @@
+"""The horizons stage: risk over several days, and its backtest."""

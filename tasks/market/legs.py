@@ -1,0 +1,61 @@
+"""The legs of a portfolio. Those of a total are the legs of all the portfolios that it includes."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tasks.config import Config
+
+
+@dataclass(frozen=True)
+class Leg:
+    """`holding` is a series or an instrument, and `fx` converts it to the money of the portfolio that has it.
+
+    In a total, `path` leads down to that portfolio, and `conversions` are the rates on the way back up.
+    """
+
+    holding: str
+    fx: str | None = None
+    path: tuple[str, ...] = ()
+    conversions: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return "/".join((*self.path, self.holding))
+
+    @property
+    def route(self) -> str | None:
+        """What a stored book records of a total's leg, as JSON."""
+        route = {"holding": self.holding, "path": self.path, "conversions": self.conversions}
+        return json.dumps(route, ensure_ascii=False) if self.path else None
+
+    def series(self, config: Config) -> list[str]:
+        """Those that it is valued from."""
+        terms = config.instruments.get(self.holding)
+        own: list[str | None] = [self.holding]
+        if terms:
+            own = [
+                terms.fx,
+                *(each for curve in terms.curves for each in config.curves[curve].points.values()),
+            ]
+        return [name for name in dict.fromkeys((*own, self.fx, *self.conversions)) if name]
+
+
+def stored_leg(name: str, fx: object, route: object) -> Leg:
+    """From a row of a stored book, in which a blank is anything but text."""
+    rate = fx if isinstance(fx, str) else None
+    if not isinstance(route, str):
+        return Leg(name, rate)
+    read = json.loads(route)
+    return Leg(read["holding"], rate, tuple(read["path"]), tuple(read["conversions"]))
+
+
+def stored_legs(columns: Mapping[str, Any]) -> tuple[Leg, ...]:
+    return tuple(map(stored_leg, columns["leg"], columns["fx"], columns["route"]))
+
+
+def included_in(config: Config, name: str) -> list[str]:
+    """The portfolio, and all that it includes at any depth."""
+    parts = config.portfolios[name].includes or ()
+    return [name, *(each for part in parts for each in included_in(config, part))]

@@ -1,0 +1,1 @@
+"""`tailwatch whatif`: the figures of a book with some trades added."""
