@@ -272,17 +272,18 @@ ORDER BY b.row_no;
 -- name: report_limits
 WITH checks AS (SELECT * FROM portfolio_limits WHERE origin_date <= getvariable('as_of'))
 SELECT s.series, c.origin_date, c.measure, c.level, c.limit_amount, c.amount, c.utilisation, c.breached,
-    past.days, past.breaches, past.chart
+    c.warned, c.scenarios_lacking, past.days, past.breaches, past.chart
 FROM subjects s
 JOIN checks c ON c.portfolio = s.series AND c.origin_date = s.origin_date
 JOIN (
-    SELECT portfolio, count(amount) AS days, count(*) FILTER (WHERE breached) AS breaches, to_json({
+    SELECT portfolio, place, count(amount) AS days, count(*) FILTER (WHERE breached) AS breaches, to_json({
         fields: ['day', 'use', 'breached'],
         rows: list([day_number(origin_date), round(utilisation, 4), CAST(breached AS INTEGER)] ORDER BY origin_date)
     }) AS chart
     FROM checks
-    GROUP BY portfolio
-) past USING (portfolio);
+    GROUP BY portfolio, place
+) past USING (portfolio, place)
+ORDER BY c.place;
 
 -- Staleness is dated by the last price but found later, so a past day leaves it out.
 -- name: report_findings
@@ -301,3 +302,61 @@ ORDER BY f.status <> 'open', list_position(['blocking', 'warning', 'info'], f.se
 SELECT * FROM runs
 WHERE run_id IN (SELECT run_id FROM latest) OR run_id = (SELECT max(run_id) FROM tw_ledger.runs)
 ORDER BY run_id DESC;
+
+-- name: report_stress
+SELECT s.series, r.* EXCLUDE (portfolio)
+FROM subjects s JOIN stress_results r ON r.portfolio = s.series AND r.origin_date = s.origin_date
+WHERE list_contains(getvariable('origins'), r.origin_date)
+ORDER BY r.pnl NULLS LAST, r.scenario;
+
+-- name: report_stress_legs
+SELECT s.series, r.scenario, arg_min(r.leg, r.pnl) AS leg, min(r.pnl) AS pnl
+FROM subjects s JOIN stress_legs r ON r.portfolio = s.series AND r.origin_date = s.origin_date
+WHERE list_contains(getvariable('origins'), r.origin_date)
+GROUP BY ALL
+HAVING min(r.pnl) < 0;
+
+-- name: report_dv01
+SELECT s.series, r.curve, r.years, sum(r.dv01 ORDER BY r.leg) AS dv01
+FROM subjects s JOIN dv01 r ON r.portfolio = s.series AND r.origin_date = s.origin_date
+WHERE list_contains(getvariable('origins'), r.origin_date)
+GROUP BY ALL
+ORDER BY r.curve, r.years;
+
+-- name: report_horizons
+SELECT r.series, r.model, r.simulated_by, r.paths, r.level, r.horizon_days, coalesce(r.var_amount, r.var) AS var,
+    coalesce(r.es_amount, r.es) AS es, coalesce(r.sqrt_time_var_amount, r.sqrt_time_var) AS sqrt_time_var,
+    b.zone, b.exceptions, b.periods AS observations, b.days_left_out
+FROM horizon_risk r
+JOIN subjects USING (series, origin_date)
+SEMI JOIN tails USING (series, level)
+LEFT JOIN (
+    FROM horizon_backtests
+    WHERE end_date <= getvariable('as_of')
+    QUALIFY row_number() OVER (PARTITION BY series, model, level, horizon_days ORDER BY end_date DESC) = 1
+) b USING (series, model, level, horizon_days)
+WHERE r.is_reported AND list_contains(getvariable('origins'), r.origin_date)
+ORDER BY r.horizon_days, r.level;
+
+-- name: report_capital
+SELECT s.series, r.* EXCLUDE (portfolio)
+FROM subjects s JOIN capital r ON r.portfolio = s.series AND r.origin_date = s.origin_date;
+
+-- name: report_changes
+SELECT c.*
+FROM (
+    SELECT portfolio AS series, * EXCLUDE (portfolio) FROM risk_changes
+    WHERE list_contains(getvariable('origins'), origin_date)
+) c
+JOIN subjects s ON s.series = c.series AND s.origin_date = c.origin_date AND s.lead_model = c.model
+SEMI JOIN tails t ON t.series = c.series AND t.level = c.level;
+
+-- name: report_parts
+SELECT p.*
+FROM (
+    SELECT portfolio AS series, * EXCLUDE (portfolio) FROM portfolio_parts
+    WHERE list_contains(getvariable('origins'), origin_date)
+) p
+JOIN subjects s ON s.series = p.series AND s.origin_date = p.origin_date AND s.lead_model = p.model
+SEMI JOIN tails t ON t.series = p.series AND t.level = p.level
+ORDER BY p.es_contribution DESC, p.part;

@@ -1,4 +1,4 @@
-"""The reported model's figures for any mix of one day's positions, prices, returns and fits with another's."""
+"""The reported model's figures for any mix of two days' positions, prices, returns and fits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

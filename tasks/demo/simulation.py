@@ -1,4 +1,4 @@
-"""Five simulated markets and a zero curve. Each market is a GJR-GARCH(1,1) with Student's t shocks, stepped on its trading days.
+"""Five simulated markets and a zero curve. Each is a GJR-GARCH(1,1) with Student's t shocks.
 
 A day's draws depend only on how many weekdays it lies after the start, so a later end extends the same paths.
 """

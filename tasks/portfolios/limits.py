@@ -22,8 +22,8 @@ def check_limits(run: Run, subjects: Iterable[Subject], problems: Problems) -> N
             with problems.of(subject.name):
                 if limit.level and limit.level > 0.5:
                     raise TailwatchError(
-                        f"its limit was not checked: level {limit.level} is the opposite book (short). "
-                        f"For the book as held (long), set the limit's level to {tail_probability(limit.level)}"
+                        f"its limit was not checked: level {limit.level} is the opposite book (short). For the "
+                        f"book as held (long), set the limit's level to {tail_probability(limit.level)}"
                     )
                 terms = {"model": subject.settings.lead, "place": place, **limit.model_dump()}
                 checks.append(

@@ -36,7 +36,7 @@ def until_maturity(
 
 
 def remarks_on_maturities(run: Run, scope: Scope, subject: Subject) -> list[str]:
-    """For what the configuration still holds though it has matured. If it never was held, that is an error."""
+    """For what the configuration still holds though it has matured. One never held is an error."""
     config, remarks = run.config, []
     first = subject.dates[max(len(subject.dates) - 1 - subject.settings.first_run_days, 0)]
     if scope.targets:

@@ -28,7 +28,7 @@ from tasks.store.versions import changes
 def take_in_positions(run: Run, names: Sequence[str], problems: Problems) -> None:
     """A positions file has the last word from its first date on; earlier dates stay as stored."""
     portfolios = [name for name in names if name in run.config.portfolios]
-    for name in dict.fromkeys(each for name in portfolios for each in included_in(run.config, name)):
+    for name in dict.fromkeys(each for own in portfolios for each in included_in(run.config, own)):
         book = run.config.portfolios[name]
         if book.positions_file is None:
             continue

@@ -28,10 +28,11 @@ def answers(history: History, words: Language) -> list[Answer]:
     return [answer(history, words) for answer in (_loss, _change, _exceptions, _health, _freshness, _limits)]
 
 
-def _cut(details: list[Detail], words: Language) -> list[Detail]:
-    if len(details) <= MOST_DETAILS + 1:
+def _cut(details: list[Detail], words: Language, reserved: int = 0) -> list[Detail]:
+    most = MOST_DETAILS - reserved
+    if len(details) <= most + 1:
         return details
-    return [*details[:MOST_DETAILS], ("", words.say("answer.more", n=len(details) - MOST_DETAILS))]
+    return [*details[:most], ("", words.say("answer.more", n=len(details) - most))]
 
 
 def _name(subject: SubjectReport, words: Language, tail: Tail | None = None) -> str:
@@ -46,6 +47,7 @@ def _loss(history: History, words: Language) -> Answer:
     coming = [(subject, tail) for subject, tail in known if not subject.lapsed]
     books = [(subject, tail) for subject, tail in coming or known if subject.is_portfolio]
     series = [(subject, tail) for subject, tail in coming or known if not subject.is_portfolio]
+    books.sort(key=lambda each: not each[0].derived.parts)
     shown = books + sorted(series, key=lambda each: -each[1].forecast["loss"])[: max(0, 2 - len(books))]
     details = []
     for subject, tail in shown:
@@ -53,7 +55,8 @@ def _loss(history: History, words: Language) -> Answer:
         facts = {"level": words.confidence(tail.level), "day": tail.forecast["target_date"]}
         text = words.say("answer.loss" if coming else "answer.loss_dated", var=var, es=es, **facts)
         details.append((_name(subject, words, tail), text))
-    details = _cut(details, words)
+    stressed = _worst_stress([subject for subject, _ in books], words)
+    details = _cut(details, words, len(stressed)) + stressed
     if not coming:
         return Answer("loss", "watch", words.say(f"answer.loss_{'lapsed' if known else 'none'}"), details)
     served = {subject.name for subject, _ in coming}
@@ -66,6 +69,22 @@ def _loss(history: History, words: Language) -> Answer:
     )
     headline = words.say("answer.loss_headline", loss=loss, name=_name(subject, words, tail))
     return Answer("loss", "watch" if lacking else "plain", headline, details)
+
+
+def _worst_stress(books: list[SubjectReport], words: Language) -> list[Detail]:
+    """The largest loss among the books in the first one's currency, since others' cannot be compared."""
+    losses = [(row, each) for each in books if (row := each.derived.worst_stress)]
+    if not losses:
+        return []
+    comparable = [(row, each) for row, each in losses if each.currency == losses[0][1].currency]
+    row, subject = min(comparable, key=lambda each: each[0]["pnl"])
+    scenario = row["scenario"]
+    if row["history_from"]:
+        scenario = words.say("desk.spell", n=1 if row["kind"] == "worst 1-day" else 10, last=row["to_date"])
+    text = words.say("answer.stress", loss=words.amount(subject, -row["pnl"]), scenario=scenario)
+    if lacking := len(subject.derived.incomplete):
+        text = words.say("answer.stress_lacking", text=text, n=lacking)
+    return [(_name(subject, words), text)]
 
 
 def _change(history: History, words: Language) -> Answer:
@@ -85,13 +104,22 @@ def _change(history: History, words: Language) -> Answer:
             text = words.say("answer.change_zone", now=now, before=before, day=zone["previous_date"])
             details.append((_name(subject, words, tail), text))
     rose, fell = (sum(round(sign * change, 3) > 0 for change, *_ in moves) for sign in (1, -1))
-    for change, subject, tail in sorted(moves, key=lambda each: -abs(each[0]))[:2]:
+    moves.sort(key=lambda each: -abs(each[0]))
+    # The portfolio that moved most comes first, since only a portfolio's change has a cause to tell.
+    explained = [each for each in moves if each[1].derived.main_cause(each[2].level)][:1]
+    told: list[Detail] = []
+    for change, subject, tail in [*explained, *(each for each in moves if each not in explained)][:2]:
         if round(change, 3):
             size, day = words.percent(abs(change), 1), tail.forecast["previous_origin"]
             text = words.say("answer.change_up" if change > 0 else "answer.change_down", size=size, day=day)
-            details.append((_name(subject, words, tail), text))
+            if cause := subject.derived.main_cause(tail.level):
+                text = words.say(
+                    "answer.change_because", change=text, cause=words.say(f"cause.{cause}").lower()
+                )
+            told.append((_name(subject, words, tail), text))
+    details = _cut(details + told[1:], words, 1) + told[:1] if details else told
     key = "answer.change_headline" if rose or fell else "answer.change_flat"
-    return Answer("change", "plain", words.say(key, rose=rose, fell=fell, n=len(moves)), _cut(details, words))
+    return Answer("change", "plain", words.say(key, rose=rose, fell=fell, n=len(moves)), details)
 
 
 def _exceptions(history: History, words: Language) -> Answer:
@@ -195,28 +223,40 @@ def _freshness(history: History, words: Language) -> Answer:
 
 
 def _limits(history: History, words: Language) -> Answer:
-    limits = [(subject, subject.limit) for subject in history.subjects if subject.limit]
-    # A portfolio that has a limit but no check for the day must not pass for one that holds it.
-    unchecked = [each for each in history.subjects if "limit" in each.settings and not each.limit]
+    limits = [(subject, limit) for subject in history.subjects for limit in subject.limits]
+    unchecked = [each for each in history.subjects if each.unchecked_limits]
     if not limits and not unchecked:
         return Answer("limits", "plain", words.say("answer.limits_none"), [])
-    limits.sort(key=lambda each: (not each[1]["breached"], -(each[1]["utilisation"] or 0.0)))
-    details = []
-    for subject, limit in limits:
-        if limit["amount"] is not None:
-            text = words.say(
-                "answer.limit_lapsed" if subject.lapsed else "answer.limit",
-                use=words.percent(limit["utilisation"], 1),
-                limit=words.amount(subject, limit["limit_amount"]),
-                measure=words.say(f"measure.{limit['measure']}"),
-                level=words.confidence(limit["level"]),
-                day=limit["origin_date"],
-            )
-            details.append((_name(subject, words), text))
+    limits.sort(
+        key=lambda each: (not each[1]["breached"], not each[1]["warned"], -(each[1]["utilisation"] or 0.0))
+    )
+    details = [
+        (_name(subject, words), _limit_use(subject, limit, words))
+        for subject, limit in limits
+        if limit["amount"] is not None
+    ]
     unchecked += [subject for subject, limit in limits if limit["amount"] is None]
     details = _cut(details + [(each.name, words.say("answer.limit_unchecked")) for each in unchecked], words)
     if breached := sum(bool(limit["breached"]) for _, limit in limits):
         return Answer("limits", "bad", words.say("answer.limits_breached", n=breached), details)
-    if unchecked or any(subject.lapsed for subject, _ in limits):
+    if unchecked or any(subject.lapsed or limit["scenarios_lacking"] for subject, limit in limits):
         return Answer("limits", "watch", words.say("answer.limits_unknown"), details)
+    if warned := sum(limit["warned"] for _, limit in limits):
+        return Answer("limits", "watch", words.say("answer.limits_warned", n=warned), details)
     return Answer("limits", "good", words.say("answer.limits_held", n=len(limits)), details)
+
+
+def _limit_use(subject: SubjectReport, limit: Record, words: Language) -> str:
+    key = "answer.limit" + "_stress" * (limit["measure"] == "stress") + "_lapsed" * subject.lapsed
+    facts = {
+        "use": words.percent(limit["utilisation"], 1),
+        "limit": words.amount(subject, limit["limit_amount"]),
+    }
+    if limit["level"]:
+        facts |= {
+            "measure": words.say(f"measure.{limit['measure']}"),
+            "level": words.confidence(limit["level"]),
+        }
+    text = words.say(key, day=limit["origin_date"], **facts)
+    lacking = len(subject.derived.incomplete) if limit["scenarios_lacking"] else 0
+    return words.say("answer.stress_lacking", text=text, n=lacking) if lacking else text

@@ -2,13 +2,14 @@
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
 
 import duckdb
 
 from tasks.config import Config
 from tasks.errors import TailwatchError, UsageError
+from tasks.report.derived import Derived
 from tasks.report.ranking import rank_models
 from tasks.report.subject_report import SubjectReport, Tail
 from tasks.store.published import Record, open_published, records
@@ -16,6 +17,7 @@ from tasks.store.statements import literal, statement
 
 _BY_SERIES = ("forecasts", "troubled_models", "bands", "parameters", "returns", "legs", "limits")
 _BY_LEVEL = ("outcomes", "zones", "zone_history", "weights", "backtests")
+_DERIVED = tuple(field.name for field in fields(Derived))
 
 Grouped = dict[str, dict[object, list[Record]]]
 
@@ -46,7 +48,7 @@ def read_history(config: Config, as_of: date | None) -> History:
         [span] = records(db, "report_span")
         day = _settle_day(as_of, **span)
         db.execute(statement("report_cut", day=literal(day.isoformat())))
-        found = {name: _grouped(db, name) for name in (*_BY_SERIES, *_BY_LEVEL)}
+        found = {name: _grouped(db, name) for name in (*_BY_SERIES, *_BY_LEVEL, *_DERIVED)}
         rows, findings, runs = (records(db, f"report_{name}") for name in ("subjects", "findings", "runs"))
     for run in runs:
         run.update({key: json.loads(run[key]) for key in ("configuration", "libraries")})
@@ -123,8 +125,11 @@ def _subject(
     table = "portfolios" if is_portfolio else "series"
     settings = dict(run["configuration"][table].get(name, {}))
     # A limit is lifted without the forecast being stored again.
-    if "limit" not in runs[0]["configuration"][table].get(name, {}):
-        settings.pop("limit", None)
+    newest = runs[0]["configuration"]
+    for key in ("limit", "limits"):
+        if key in settings:
+            settings[key] = newest[table].get(name, {}).get(key)
+    settings = {key: value for key, value in settings.items() if value is not None}
     subject = SubjectReport(
         name=name,
         is_portfolio=is_portfolio,
@@ -144,7 +149,12 @@ def _subject(
         parameters=found["parameters"][name],
         returns=_only(found["returns"][name]),
         legs=found["legs"][name],
-        limit=_only(found["limits"][name]),
+        limits=found["limits"][name],
+        derived=Derived(*(found[each][name] for each in _DERIVED)),
+        shocks={
+            scenario: ", ".join(f"{factor} {shock}" for factor, shock in keys.get("shocks", {}).items())
+            for scenario, keys in newest.get("stress", {}).items()
+        },
     )
     return replace(subject, state="late") if state == "ok" and subject.awaited else subject
 

@@ -7,6 +7,7 @@ outcomes as P&L.
 from dataclasses import dataclass
 from datetime import date
 
+from tasks.report.derived import Derived
 from tasks.report.ranking import Ranking
 from tasks.store.published import Record
 
@@ -58,7 +59,8 @@ class SubjectReport:
     """`levels` has every level of the newest forecast. `state` is ok, late, stale, blocked or failed, and
     `excluded` is why the return of `last_date` is not scored. `troubled` are the models without a fit of
     their own for the day, and `settings` those that the newest forecast was made with. The markets are
-    known to have closed on every trading day up to `closed_until`."""
+    known to have closed on every trading day up to `closed_until`. `shocks` spell out the scenarios
+    that have any, by name."""
 
     name: str
     is_portfolio: bool
@@ -78,7 +80,14 @@ class SubjectReport:
     parameters: list[Record]
     returns: Record | None
     legs: list[Record]
-    limit: Record | None
+    limits: list[Record]
+    derived: Derived
+    shocks: dict[str, str]
+
+    @property
+    def unchecked_limits(self) -> bool:
+        """Whether it has a limit without a check for the day, which must not pass for one that is held."""
+        return len(self.limits) < ("limit" in self.settings) + len(self.settings.get("limits", ()))
 
     @property
     def tails(self) -> list[Tail]:

@@ -61,7 +61,7 @@ class Inputs:
         return requests["origin_date"].to_numpy("datetime64[D]")
 
     def legs(self, portfolio: str) -> tuple[Leg, ...]:
-        """As stated, or those of the stored positions in the order of the configuration, or those included."""
+        """As stated, or those of the stored positions in the configured order, or those included."""
         book = self.config.portfolios[portfolio]
         if book.includes:
             return tuple(self._included_legs(portfolio, book.includes))

@@ -86,7 +86,7 @@ def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequenc
 
 
 def _newest_figures(inputs: Inputs, subject: Subject) -> list[Record]:
-    """Stored forecasts and fits are used wherever they still follow from the subject. The rest is computed."""
+    """Stored forecasts and fits serve wherever they still follow from the subject."""
     settings, ledger, last = subject.settings, inputs.ledger, np.array([len(subject.dates) - 1])
     assert subject.book is not None
     schedule = make_schedule(subject, inputs.manual_refits(subject.name))

@@ -19,7 +19,7 @@ from tasks.store.inputs import Inputs
 
 @dataclass(frozen=True)
 class Trade:
-    """`units` of a series or instrument, bought for the portfolio `owner`; `fx` converts them to its money."""
+    """`units` of a series or instrument, bought for `owner`; `fx` converts them to its money."""
 
     owner: str
     holding: str
@@ -38,7 +38,7 @@ class TradedInputs(Inputs):
 
 
 def read_trades(inputs: Inputs, portfolio: str, trades: Sequence[str], rates: Sequence[str]) -> list[Trade]:
-    """From `LEG=UNITS` and `LEG=SERIES`. A total's leg is `PORTFOLIO/LEG`, or `LEG` if only one part has it."""
+    """From `LEG=UNITS` and `LEG=SERIES`. A total's leg is `PORTFOLIO/LEG`, unless one part has it."""
     config, read = inputs.config, []
     converted = {leg: rate for leg, _, rate in (text.partition("=") for text in rates)}
     for text in trades:
