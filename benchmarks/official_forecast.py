@@ -1,6 +1,6 @@
 """`official` against each default model on four real series, as the pipeline stores them.
 
-    python -m benchmarks.official_forecast [DATA_FOLDER] [--period design|holdout]
+    python -m benchmarks.official_forecast [DATA_FOLDER] [--period design|holdout] [--drivers PANEL_FOLDER]
 
 It backfills a new project with the default settings and scores the published `forecasts` view.
 """
@@ -16,6 +16,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from benchmarks.official_drivers import DRIVERS
 from riskcore.backtests import evaluate
 from riskcore.models.base import Risk
 
@@ -30,7 +31,7 @@ ARCH_FZ0 = {"TRM": -3.869, "COLCAP": -3.572, "RBOB": -2.714, "Gasoline": -2.526}
 LEVEL = 0.025
 
 
-def backfill(data: Path, project: Path, period: str) -> pd.DataFrame:
+def backfill(data: Path, project: Path, period: str, panel: Path | None) -> pd.DataFrame:
     first, last, gasoline = PERIODS[period]
     series = {
         "TRM": {"file": data / "trm_datosgov.csv", "calendar": "trm", "dated": "in-force"},
@@ -38,8 +39,16 @@ def backfill(data: Path, project: Path, period: str) -> pd.DataFrame:
         "RBOB": {"file": data / "rbob_yahoo.csv", "calendar": "nymex", "roll": "month-end"},
         "Gasoline": {"file": data / gasoline, "calendar": "nymex"},
     }
+    for name, drivers in DRIVERS.items() if panel else ():
+        series[name]["drivers"] = list(drivers)
+        for driver in (each for each in drivers if each not in series):
+            series[driver] = {
+                "file": panel.resolve() / f"{driver}.csv",
+                "calendar": "nyse",
+                "forecast": False,
+            }
     lines = [
-        f"series.{name}.{key} = {json.dumps(str(value))}"
+        f"series.{name}.{key} = {json.dumps(value, default=str)}"
         for name, keys in series.items()
         for key, value in keys.items()
     ]
@@ -112,9 +121,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     parser.add_argument("--period", choices=list(PERIODS), default="design")
+    parser.add_argument(
+        "--drivers", type=Path, help="the folder of the panel, which holds the drivers' prices"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as project:
-        forecasts = backfill(arguments.data.resolve(), Path(project), arguments.period)
+        forecasts = backfill(arguments.data.resolve(), Path(project), arguments.period, arguments.drivers)
     report(score(forecasts), arguments.period)
 
 

@@ -86,6 +86,6 @@ def _check_ranges(ranges: Floats, returns: Floats, name: str) -> None:
         )
     if np.median(ranges) > UNIT_FACTOR * np.median(sizes):
         raise InvalidInput(
-            f"{name} are typically {np.median(ranges):.4g}, but the returns {np.median(sizes):.4g}; give both "
-            "in the same unit"
+            f"{name} are typically {np.median(ranges):.4g}, but the returns {np.median(sizes):.4g}; "
+            "give both in the same unit"
         )
