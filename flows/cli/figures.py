@@ -98,7 +98,7 @@ def _limit(limit: Record) -> str:
     measure = f"{'VaR' if limit['measure'] == 'var' else 'ES'} at {100 * limit['level']:g}% {limit['side']}"
     bound = f"{limit['limit_amount']:,.0f} {limit['currency'] or ''}".strip()
     if limit["amount"] is None:
-        return f"{limit['portfolio']}: the limit of {bound} cannot be checked, for want of an {measure}"
+        return f"{limit['portfolio']}: the limit of {bound} cannot be checked, since there is no {measure}"
     state = "LIMIT BREACHED" if limit["breached"] else "within its limit"
     use = f"{measure} is {limit['amount']:,.0f}, {limit['utilisation']:.0%} of {bound}"
     return f"{limit['portfolio']}: {state}; {use}"

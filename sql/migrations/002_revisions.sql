@@ -39,8 +39,8 @@ ALTER TABLE tw_ledger.days ADD COLUMN span INTEGER;
 ALTER TABLE tw_ledger.days ADD COLUMN split DOUBLE;
 ALTER TABLE tw_ledger.days ADD COLUMN true_range DOUBLE;
 
--- Whether the forecast was stored before its target day's market opened.
-ALTER TABLE tw_ledger.forecasts ADD COLUMN before_open BOOLEAN;
+-- The first day whose opening hour was still ahead when the forecast was stored.
+ALTER TABLE tw_ledger.forecasts ADD COLUMN next_opening DATE;
 
 ALTER TABLE tw_ledger.books ADD COLUMN instrument VARCHAR;
 

@@ -32,7 +32,7 @@ ORDER BY list_position(['blocking', 'warning', 'info'], f.severity), s.position,
 SELECT f.finding_id, f.series, f.date, f."check", f.value, d.price AS price_before
 FROM quality_findings f
 ASOF LEFT JOIN (FROM tw_ledger.current_days) d ON d.series = f.series AND d.date < f.date
-WHERE f.status <> 'cleared' AND f."check" IN ('unit_change', 'large_move', 'possible_split');
+WHERE f.status <> 'cleared' AND f."check" IN ('unit_change', 'large_move', 'possible_split', 'split');
 
 -- The findings behind the newest figures, the latest first: those on days that the newest fits were given
 -- or that came since, if they are open and matter, or were found or settled since the run before the last.

@@ -105,11 +105,16 @@ CREATE OR REPLACE VIEW tw_ledger.judged_forecasts AS
 WITH timely AS (
     SELECT f.series, f.model, f.level, f.origin_date,
         coalesce(
-            max(f.version) FILTER (WHERE coalesce(f.before_open, c.committed_at < f.target_date + INTERVAL 12 HOUR)),
-            min(f.version) FILTER (WHERE f.version = 1)
+            max(f.version) FILTER (WHERE coalesce(
+                f.next_opening <= coalesce(d.date, f.target_date),
+                f.kind = 'live' AND c.committed_at < f.target_date + INTERVAL 12 HOUR
+            )),
+            min(f.version) FILTER (WHERE f.version = 1 AND f.kind = 'live')
         ) AS version
-    FROM tw_ledger.forecasts f JOIN tw_ledger.run_commits c USING (commit_id)
-    WHERE f.kind = 'live'
+    FROM tw_ledger.forecasts f
+    JOIN tw_ledger.run_commits c USING (commit_id)
+    LEFT JOIN tw_ledger.current_days d ON d.series = f.series AND d.previous_date = f.origin_date
+    WHERE f.kind = 'live' OR f.next_opening <= coalesce(d.date, f.target_date)
     GROUP BY ALL
 )
 SELECT f.*

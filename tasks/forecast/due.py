@@ -41,7 +41,9 @@ def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_cutoff: boo
         rewritable = usable & (days == days[-1]) & at_cutoff
         withdrawn = (strays["origin_date"] >= subject.dates[-1]) & at_cutoff
     replaced = stored.outdated | stored.present & stored.revised & scope.restate
-    cells = covered[:, :, None] & ~stored.present | rewritable[None, :, None] & replaced
+    # The forecast before such a day is now scored only up to it, so without its own the rest would be lost.
+    wanted = covered | stored.skipped & (days >= schedule.first_day)
+    cells = wanted[:, :, None] & ~stored.present | rewritable[None, :, None] & replaced
     if scope.models:
         cells[~np.isin(subject.settings.models, scope.models)] = False
         withdrawn &= strays["model"].isin(scope.models)

@@ -11,12 +11,11 @@ from tasks.config import Config
 from tasks.config.document import not_among
 from tasks.config.portfolio import PortfolioConfig
 from tasks.errors import TailwatchError
-from tasks.market.calendars import DAY
 from tasks.market.hours import hours_of
 from tasks.market.instruments import instrument_of
 from tasks.market.subjects import Book, Dates, Past, Subject, weights_of
 from tasks.portfolios.factors import Factor
-from tasks.portfolios.holdings import Holdings, book_days, holdings_of
+from tasks.portfolios.holdings import Holdings, book_days, holdings_of, rows_held
 from tasks.portfolios.valuation import Valuation
 from tasks.store.inputs import Inputs
 
@@ -43,7 +42,7 @@ def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], 
     dates = book_days(holdings, factors, np.datetime64(cutoff))
     if not len(dates):
         raise _too_short(config, name, holdings, factors, 0)
-    rows = _rows_held(holdings, factors, dates)
+    rows = rows_held(holdings, factors, dates)
     sets, past_of = np.unique(holdings.held[rows], axis=0, return_inverse=True)
 
     shape = (len(dates), len(legs))
@@ -141,13 +140,6 @@ def _too_short(
     )
 
 
-def _rows_held(holdings: Holdings, factors: Mapping[str, Factor], dates: Dates) -> Ints:
-    """For each day, the latest positions before the next: the next known day, or the next expected one."""
-    last = holdings.legs_in(int(holdings.row_before(dates[-1] + DAY)))
-    expected = min(factors[name].next_day(dates[-1:])[0] for leg in last for name in leg.sources_of_risk)
-    return holdings.row_before(np.append(dates[1:], expected))
-
-
 def _units_and_exposures(
     book: PortfolioConfig,
     holdings: Holdings,
@@ -160,14 +152,14 @@ def _units_and_exposures(
     if book.weights:
         return np.divide(amounts, of_a_unit, out=np.zeros_like(amounts), where=amounts != 0), amounts
     if book.positions_file:
-        # Shares that were counted before a split have become more since.
-        stated = np.minimum(holdings.stated[rows], dates)
+        # Units are shares as they were counted on their own date, and the price may be of other ones.
         for column, leg in enumerate(holdings.legs):
-            factor = factors[leg.factors[0]]
-            for row in np.flatnonzero(factor.splits != 1.0):
-                amounts[(stated < factor.dates[row]) & (dates >= factor.dates[row]), column] *= factor.splits[
-                    row
-                ]
+            for split in factors[leg.factors[0]].splits:
+                new_prices = True if split.priced_from is None else dates >= split.priced_from
+                new_units = holdings.stated[rows] >= split.day
+                amounts[:, column] *= np.where(new_prices, split.ratio, 1.0) / np.where(
+                    new_units, split.ratio, 1.0
+                )
     return amounts, amounts * of_a_unit
 
 

@@ -22,8 +22,9 @@ REGRESSION_DAYS, FEWEST_REGRESSION_DAYS = 250, 30
 class Marks:
     """Arrays of shape (days, factors). No row depends on a later price.
 
-    `moves` lead from the day before to `levels`, and are 0 in the first row. `daily_moves` are the same on
-    the scale of one day. `real` marks a move to a real price, `estimated` one that rests on an estimate,
+    `moves` lead from the day before to `levels`, and are 0 in the first row. `daily_moves` are for models:
+    they are on the scale of one day, and an estimate among them is as uncertain as a real move.
+    `real` marks a move to a real price, `estimated` one that rests on an estimate,
     and `closed` a factor's holiday.
     """
 
@@ -52,7 +53,9 @@ def mark(factors: Sequence[Factor], days: Dates) -> Marks:
     unknown, ordinary = missing | (priced & ~real), real & (spans == 1)
     unknown[:1] = False
 
-    expected = _expected_moves(np.where(ordinary, observed, 0.0), ordinary, unknown | (real & ~ordinary))
+    expected, residuals = _expected_moves(
+        np.where(ordinary, observed, 0.0), ordinary, unknown | (real & ~ordinary)
+    )
     moves, drift, estimated = np.where(unknown, expected, observed), np.zeros_like(observed), unknown.copy()
     for column in np.flatnonzero(missing.any(axis=0)):
         for first in np.flatnonzero(missing[:, column]):
@@ -65,19 +68,32 @@ def mark(factors: Sequence[Factor], days: Dates) -> Marks:
                 estimated[end, column] = True
     # Of a move over several days, only the part that the others do not explain grew with their number.
     daily = np.where(real & ~ordinary, expected + (moves - expected) / np.sqrt(spans), moves)
+    # Given the expected move alone, a model would take a hedge for a perfect one.
+    daily += np.where(unknown, residuals, 0.0)
     return Marks(column_of("prices") * np.exp(drift), moves, daily, real, estimated, ~priced & ~missing)
 
 
-def _expected_moves(moves: Floats, ordinary: Bools, wanted: Bools) -> Floats:
-    """Where `wanted`, a factor's move by its regression on those that made an ordinary move that day."""
-    expected = np.zeros_like(moves)
-    for day in np.flatnonzero(wanted.any(axis=1) & ordinary.any(axis=1)):
-        earlier, given = slice(max(day - REGRESSION_DAYS, 0), day), np.flatnonzero(ordinary[day])
+def _expected_moves(moves: Floats, ordinary: Bools, wanted: Bools) -> tuple[Floats, Floats]:
+    """Where `wanted`, a factor's move by its regression on those that made an ordinary move that day.
+
+    The second array has a residual of that regression: the latest, or one more day back for each further day.
+    """
+    expected, residuals = np.zeros((2, *moves.shape))
+    for day in np.flatnonzero(wanted.any(axis=1)):
+        given = np.flatnonzero(ordinary[day])
         for column in np.flatnonzero(wanted[day]):
+            # Through a long gap, the regression stays that of the days before it.
+            since = int(np.argmax(ordinary[:day, column][::-1]))
+            earlier = slice(max(day - since - REGRESSION_DAYS, 0), day - since)
             sample = moves[earlier][ordinary[earlier, column]]
             if len(sample) >= FEWEST_REGRESSION_DAYS:
-                expected[day, column] = _slopes(sample[:, given], sample[:, column]) @ moves[day, given]
-    return expected
+                slopes, borrowed = (
+                    _slopes(sample[:, given], sample[:, column]),
+                    sample[-1 - since % len(sample)],
+                )
+                expected[day, column] = slopes @ moves[day, given]
+                residuals[day, column] = borrowed[column] - slopes @ borrowed[given]
+    return expected, residuals
 
 
 def _slopes(others: Floats, own: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.errors import FileError
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
 from tasks.portfolios.factors import Factor
@@ -30,8 +31,21 @@ def take_in_positions(run: Run, names: Sequence[str], problems: Problems) -> Non
             read, notes = read_positions(run.config, book)
             problems.notes[name] += notes
             stored = run.inputs.positions(name)
+            _refuse_dropped_legs(run.config, book.positions_file, stored, read)
             changed = changes(stored[stored["date"] >= read["date"].min()], read, ["date", "leg"])
             run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
+
+
+def _refuse_dropped_legs(config: Config, file: str, stored: pd.DataFrame, read: pd.DataFrame) -> None:
+    """A file of recent days goes on from the stored book, so it too must close a leg by writing 0."""
+    first = read["date"].min()
+    earlier = stored[stored["date"] < first]
+    held = earlier["leg"][(earlier["date"] == earlier["date"].max()) & (earlier["units"] != 0)]
+    for leg in sorted((set(held) & set(config.series)) - set(read["leg"][read["date"] == first])):
+        raise FileError(
+            f"{config.locate(file)}: {first:%Y-%m-%d} leaves out {leg}, which was held before; "
+            "repeat its units, or write 0"
+        )
 
 
 def risk_factors(config: Config, returns: Mapping[str, pd.DataFrame]) -> dict[str, Factor]:

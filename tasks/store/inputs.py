@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.market.calendars import WEEKDAYS, calendar_of
 from tasks.market.quotes import Decision, Quotes
 from tasks.store.ledger import Ledger
 
@@ -26,9 +28,15 @@ class Inputs:
         for name in names:
             frame = self.quotes_of(name)
             own = [row for row in decisions if row["series"] == name]
+            now = {(day, value): current for day, value, current in self.rescaled_quotes(name)} if own else {}
             taken = tuple(
                 Decision(
-                    row["date"], row["check"], row["value"], row["accepted"], row["meaning"], row["ratio"]
+                    row["date"],
+                    row["check"],
+                    now.get((row["date"], row["value"]), row["value"]),
+                    row["accepted"],
+                    row["meaning"],
+                    row["ratio"],
                 )
                 for row in own
             )
@@ -43,6 +51,18 @@ class Inputs:
         return self.ledger.frame(
             "quotes", series=name, basis=self.config.series[name].basis, run_id=self.run_id
         )
+
+    def rescaled_quotes(self, name: str) -> list[tuple[date, float, float]]:
+        """For quotes that were only rescaled, which is no correction: the day, an earlier value and today's.
+
+        The day is the trading day, as findings date it.
+        """
+        series = self.config.series[name]
+        rows = self.ledger.frame("rescaled_quotes", series=name, basis=series.basis, run_id=self.run_id)
+        days = rows["date"].to_numpy("datetime64[D]")
+        if series.dated == "in-force":
+            days = (calendar_of(series) or WEEKDAYS).previous_day(days)
+        return list(zip(days.tolist(), rows["value"], rows["current"], strict=True))
 
     def ranges_of(self, name: str) -> pd.DataFrame:
         """Columns `date`, `high`, `low` and `close`."""

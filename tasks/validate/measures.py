@@ -31,7 +31,11 @@ def usable_prices(config: SeriesConfig, traded: pd.DataFrame, holds: Holds) -> p
     days, usable = as_days(traded["date"]), np.flatnonzero(~holds.held.astype(bool))
     span = _gaps(config, days, traded["week"].to_numpy(), usable)["span"]
     return traded[["date", "quote_date", "quote", "high", "low", "next_date"]].assign(
-        held=pd.Series(holds.held, dtype=object), span=span, rebased=holds.rebased, split=np.exp(holds.split)
+        held=pd.Series(holds.held, dtype=object),
+        span=span,
+        rebased=holds.rebased,
+        split=np.exp(holds.split),
+        declared_split=np.exp(holds.declared),
     )
 
 
@@ -148,11 +152,14 @@ def _splits(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: n
             (ratio[usable] > 1) & (ratio[usable] < LEAST_SUSPECT_RATIO)
         )
         like[usable] = explained & large & lasting
-    known = np.where(holds.split != 0, holds.split, holds.declared)
+    known, in_doubt = np.where(holds.split != 0, holds.split, holds.declared), np.zeros(len(like), dtype=bool)
+    in_doubt[usable] = np.abs(holds.declared[usable]) < SPLIT_DEVIATIONS * deviation
+    in_doubt &= holds.declared != 0
     return {
         "like_a_split": like & ~holds.jumps & (holds.split == 0),
         "likely_ratio": ratio,
         "split": np.where((known != 0) & ~holds.held.astype(bool), np.exp(known), np.nan),
+        "in_doubt": in_doubt.astype(float),
         "adjusted": (holds.split != 0).astype(float),
     }
 

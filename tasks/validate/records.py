@@ -29,7 +29,7 @@ BAD_RANGE = "bad_range"
 MISDATED_RANGE = "misdated_range"
 
 # A finding of one of these can be settled as a split, a change of unit or a real move.
-JUMP_CHECKS = (UNIT_CHANGE, LARGE_MOVE, POSSIBLE_SPLIT)
+JUMP_CHECKS = (UNIT_CHANGE, LARGE_MOVE, POSSIBLE_SPLIT, SPLIT)
 
 # Rejecting one of these holds the price out. The other checks are about days, not prices.
 PRICE_CHECKS = frozenset(
@@ -62,10 +62,11 @@ class Finding:
 class Checked:
     """A series' findings by date, and its quotes by trading day.
 
-    `prices` has `date`, `quote_date` (the publisher's), `quote`, `held` (the check that holds it out, or
-    None), `span` (the trading days since the last usable price), `rebased` (its unit is not that price's),
-    `split` (new shares for each one at that price), `high` and `low` (NaN where they are not used) and
-    `next_date` (the next trading day, as expected that day). No row depends on a later day's quote.
+    `prices` has `date`, `quote_date` (the publisher's), `quote`, `high` and `low` (NaN where they are not
+    used), `held` (the check that holds it out, or None) and `next_date` (the next trading day, as expected
+    that day). Since the last usable price, `span` trading days have passed, `rebased` says whether the unit
+    changed, and each share has become `split` shares. `declared_split` is that number as a file or the
+    configuration gives it, even if the closes are adjusted. No row depends on a later day's quote.
     """
 
     findings: tuple[Finding, ...]

@@ -47,10 +47,16 @@ def validate_series(
                     frame=pd.concat([stored, later.reindex(columns=stored.columns)], ignore_index=True),
                 )
     checked = validate(quotes, run.cutoff, run.today, runner=runner, isolate=problems.of)
-    found = pd.DataFrame(
-        [{"finding_id": finding_id(f), **asdict(f)} for each in checked.values() for f in each.findings],
-        columns=_COLUMNS,
-    )
+    rows = []
+    for name, each in checked.items():
+        # A finding keeps its id, and so its decision, when a reload only rescales its quote.
+        first = {(day, now): value for day, value, now in reversed(run.inputs.rescaled_quotes(name))}
+        for finding in each.findings:
+            as_first_seen = replace(
+                finding, value=first.get((finding.date, finding.value or 0.0), finding.value)
+            )
+            rows.append({"finding_id": finding_id(as_first_seen), **asdict(finding)})
+    found = pd.DataFrame(rows, columns=_COLUMNS)
     found = found.drop_duplicates("finding_id").astype({"date": "datetime64[s]", "value": "float64"})
     stored = run.ledger.frame("findings", series=list(checked))
     run.ledger.commit(findings=[changes(stored, found, ["finding_id"])])

@@ -65,3 +65,15 @@ def test_a_corrected_price_reaches_the_backtests_of_earlier_months(tmp_path):
     project.scale_prices("A", slice(calm, None), 0.85)
     project.run()
     assert project.value(count) == before + 1
+
+
+def test_the_opening_that_counts_is_that_of_the_day_that_really_came_next(tmp_path):
+    project = Project(tmp_path, ONE_MODEL + '[portfolios.book]\npositions_file = "positions.csv"\n')
+    project.scale_prices("A", "2021-06-30", 0.9)
+    project.write_prices("A", project.prices["A"].drop(project.prices["A"].index[-2]))
+    for day, units in (("2021-06-28", -10), ("2021-06-29", 10)):
+        (tmp_path / "positions.csv").write_text(f"date,A\n2021-06-28,{units}\n")
+        with at(day, 19):
+            project.run(day)
+    project.run()
+    assert project.value("SELECT exceptions FROM latest_risk WHERE series = 'book' AND level = 0.025") == 1

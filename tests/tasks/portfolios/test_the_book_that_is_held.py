@@ -268,3 +268,68 @@ def test_lifting_the_real_hedge_raises_a_single_series_models_es(real_book):
     hedged, lifted = (on(project, day, "gjr-skewt").es_amount for day in ("2019-06-20", "2019-06-21"))
     assert lifted > 1.5 * hedged
     assert on(project, "2019-06-21").es_amount == pytest.approx(1_455_446, rel=0.05)
+
+
+def test_a_long_gap_in_a_hedge_does_not_make_it_look_perfect(tmp_path):
+    book = 'weights = { A = 1, B = -1 }\nvalue = 1e6\nmodels = ["riskmetrics", "normal-dcc"]'
+    whole, gapped = (with_book(tmp_path / name, book) for name in ("whole", "gapped"))
+    gapped.write_prices("B", gapped.prices["B"].drop(gapped.prices["B"].index[-33:-3]))
+    for project in (whole, gapped):
+        project.run()
+    assert (risk(gapped)["var_amount"] / risk(whole)["var_amount"]).between(0.75, 1.35).all()
+
+
+@pytest.mark.parametrize("closes", ["adjusted", "halted"])
+def test_units_are_the_shares_of_their_own_date_whatever_the_closes_are(tmp_path, closes):
+    project = with_book(tmp_path, FROM_A_FILE, amended(SERIES, "A", "splits = { 2021-06-22 = 2 }"))
+    new_shares = project.prices["A"].copy()
+    if closes == "halted":
+        project.scale_prices("A", slice("2021-06-21"), 2)
+        project.write_prices("A", project.prices["A"].drop(pd.bdate_range("2021-06-21", "2021-06-22")))
+    hold(project, "date,A,B\n2021-06-01,10,1\n" + ("2021-06-22,20,1\n" if closes == "halted" else ""))
+    project.backfill("2021-06-15")
+    legs = project.frame("FROM portfolio_legs WHERE leg = 'A' AND level = 0.025 ORDER BY origin_date")
+    assert legs["exposure"].iloc[-1] == pytest.approx(20 * new_shares["2021-06-29"])
+    assert legs["realized_pnl"].sum() == pytest.approx(
+        20 * (new_shares["2021-06-30"] - new_shares["2021-06-14"])
+    )
+
+
+def test_a_file_of_today_alone_may_not_drop_a_held_leg_or_lie_in_the_future_unsaid(tmp_path):
+    project = with_book(tmp_path, FROM_A_FILE)
+    hold(project, "date,A,B\n2021-06-28,10,50\n")
+    project.run("2021-06-29")
+    hold(project, "date,A\n2021-06-30,10\n")
+    outcome = outcome_of(project.run(), "book")
+    assert outcome.status == "failed" and "2021-06-30 leaves out B" in outcome.message
+    hold(project, "date,A,B\n2121-06-30,10,0\n")
+    assert "2121-06-30 lie in the future" in outcome_of(project.run(), "book").message
+
+
+def test_positions_that_are_yet_to_be_taken_change_no_earlier_day(tmp_path):
+    """A trades on weekdays but for one holiday, and B on every day."""
+    series = amended(SERIES, "A", "closed = [2021-06-28]").replace(
+        'file = "B.csv"\ncalendar = "weekdays"', 'file = "B.csv"'
+    )
+    for name, bought, as_of in (
+        ("weekend", "2021-06-26", "2021-06-25"),
+        ("later", "2021-07-15", "2021-06-28"),
+    ):
+        project = with_book(tmp_path / name, FROM_A_FILE, series)
+        project.write_prices("A", project.prices["A"].drop(pd.Timestamp("2021-06-28")))
+        project.write_prices("B", project.prices["B"].set_axis(pd.date_range(end="2021-06-30", periods=420)))
+        hold(project, f"date,A,B\n2021-06-01,10,0\n{bought},0,1000\n")
+        project.run(as_of)
+        [row] = risk(project).itertuples()
+        assert (row.origin_date.day, row.value) == (25, pytest.approx(10 * project.prices["A"]["2021-06-25"]))
+
+
+def test_a_day_that_appears_within_a_stored_forecast_gets_its_own_so_that_no_loss_is_dropped(tmp_path):
+    project = with_book(tmp_path, "positions = { A = 10 }", amended(SERIES, "A", "closed = [2021-06-14]"))
+    project.backfill("2021-06-01", "2021-06-29")
+    project.edit("closed = [2021-06-14]", "")
+    project.run()
+    prices = project.prices["A"]
+    assert risk(project)["realized_pnl"].sum() == pytest.approx(
+        10 * (prices["2021-06-30"] - prices["2021-05-31"])
+    )
