@@ -1,23 +1,19 @@
 """`official` against each default model on four real series, as the pipeline stores them.
 
-    python -m benchmarks.official_forecast [DATA_FOLDER] [--period design|holdout]
+    python -m benchmarks.official_forecast [DATA_FOLDER] [--period design|holdout] [--drivers PANEL_FOLDER]
 
 It backfills a new project with the default settings and scores the published `forecasts` view.
 """
 
 import argparse
-import json
-import subprocess
-import sysconfig
-import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-import duckdb
 import pandas as pd
 
+from benchmarks.official_drivers import DRIVERS
+from benchmarks.through_the_pipeline import backfilled, gains_by_series, laid_out
 from riskcore.backtests import evaluate
-from riskcore.models.base import Risk
 
 # The holdout stops short of the RBOB file's last row, an unfinished day. The EIA workbook ends in January
 # 2023, and the FRED file continues the same series to the end of 2024.
@@ -30,39 +26,30 @@ ARCH_FZ0 = {"TRM": -3.869, "COLCAP": -3.572, "RBOB": -2.714, "Gasoline": -2.526}
 LEVEL = 0.025
 
 
-def backfill(data: Path, project: Path, period: str) -> pd.DataFrame:
+def backfill(data: Path, period: str, panel: Path | None) -> pd.DataFrame:
     first, last, gasoline = PERIODS[period]
-    series = {
+    series: dict[str, dict[str, object]] = {
         "TRM": {"file": data / "trm_datosgov.csv", "calendar": "trm", "dated": "in-force"},
         "COLCAP": {"file": data / "colcap_banrep.xlsx", "calendar": "bvc"},
         "RBOB": {"file": data / "rbob_yahoo.csv", "calendar": "nymex", "roll": "month-end"},
         "Gasoline": {"file": data / gasoline, "calendar": "nymex"},
     }
-    lines = [
-        f"series.{name}.{key} = {json.dumps(str(value))}"
-        for name, keys in series.items()
-        for key, value in keys.items()
-    ]
-    config = project / "tailwatch.toml"
-    config.write_text("\n".join(lines), encoding="utf-8")
-    tailwatch = Path(sysconfig.get_path("scripts")) / "tailwatch"
-    command = [tailwatch, "backfill", "--config", config, "--from", first, "--to", last]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    with duckdb.connect(project / "bi" / "history.duckdb", read_only=True) as history:
-        return history.execute("FROM forecasts WHERE target_date BETWEEN ? AND ?", [first, last]).df()
+    for name, drivers in DRIVERS.items() if panel else ():
+        series[name]["drivers"] = list(drivers)
+        for driver in (each for each in drivers if each not in series):
+            series[driver] = {
+                "file": panel.resolve() / f"{driver}.csv",
+                "calendar": "nyse",
+                "forecast": False,
+            }
+    return backfilled(series, first, last)
 
 
 def score(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The full suite, indexed by test, series, level and model."""
     tables = {}
     for name, rows in forecasts.groupby("series"):
-        wide = rows.pivot(index="origin_date", columns=["model", "level"], values=["var", "es", "expectile"])
-        levels = sorted(rows["level"].unique())
-        risks = {
-            model: Risk(*(wide[figure][model][levels].to_numpy() for figure in ("var", "es", "expectile")))
-            for model in rows["model"].unique()
-        }
-        returns = rows.groupby("origin_date")["realized"].first().to_numpy()
+        returns, risks, levels = laid_out(rows)
         tables[name] = pd.DataFrame(asdict(evaluate(returns, risks, levels)))
     stacked = pd.concat(tables, names=["series"]).reset_index("series")
     return stacked.set_index(["test", "series", "level", "model"]).sort_index()
@@ -112,10 +99,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     parser.add_argument("--period", choices=list(PERIODS), default="design")
+    parser.add_argument(
+        "--drivers", type=Path, help="the folder of the panel, which holds the drivers' prices"
+    )
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as project:
-        forecasts = backfill(arguments.data.resolve(), Path(project), arguments.period)
-    report(score(forecasts), arguments.period)
+    forecasts = backfill(arguments.data.resolve(), arguments.period, arguments.drivers)
+    results = score(forecasts)
+    report(results, arguments.period)
+    gained = gains_by_series(forecasts).xs("official", level="model")
+    official = results.xs("official", level="model")
+    by_series = {
+        "Days": official.observations["fz0"].groupby("series").max().map("{:,}".format),
+        "Gain": gained["fz0"].map("{:.3f}".format),
+        "Expectile loss saved": gained["expectile"].map("{:.1%}".format),
+        "Kupiec passes": (official.p_value["kupiec"] > 0.05).groupby("series").sum().map(str),
+    }
+    print_table("`official` over `gjr-skewt`", pd.DataFrame(by_series))
 
 
 if __name__ == "__main__":

@@ -95,14 +95,14 @@ def _figure(row: Record, measure: str) -> str:
 
 
 def _limit(limit: Record) -> str:
-    measure = "the worst stress loss"
+    measure = "worst stress loss"
     if limit["level"]:
         measure = (
             f"{'VaR' if limit['measure'] == 'var' else 'ES'} at {100 * limit['level']:g}% {limit['side']}"
         )
     bound = f"{limit['limit_amount']:,.0f} {limit['currency'] or ''}".strip()
     if limit["amount"] is None:
-        return f"{limit['portfolio']}: the limit of {bound} cannot be checked, for want of {measure}"
+        return f"{limit['portfolio']}: the limit of {bound} cannot be checked, since there is no {measure}"
     state = (
         "LIMIT BREACHED" if limit["breached"] else "NEAR ITS LIMIT" if limit["warned"] else "within its limit"
     )

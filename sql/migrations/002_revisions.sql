@@ -39,8 +39,8 @@ ALTER TABLE tw_ledger.days ADD COLUMN span INTEGER;
 ALTER TABLE tw_ledger.days ADD COLUMN split DOUBLE;
 ALTER TABLE tw_ledger.days ADD COLUMN true_range DOUBLE;
 
--- Whether the forecast was stored before its target day's market opened.
-ALTER TABLE tw_ledger.forecasts ADD COLUMN before_open BOOLEAN;
+-- The first day whose opening hour was still ahead when the forecast was stored.
+ALTER TABLE tw_ledger.forecasts ADD COLUMN next_opening DATE;
 
 ALTER TABLE tw_ledger.books ADD COLUMN instrument VARCHAR;
 
@@ -234,3 +234,6 @@ CREATE TABLE tw_ledger.part_risk (
     standalone_es DOUBLE,
     commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
 );
+
+-- The ratio of a split that was declared for the day, whether or not the closes show it.
+ALTER TABLE tw_ledger.days ADD COLUMN declared_split DOUBLE;

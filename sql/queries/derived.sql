@@ -71,13 +71,22 @@ GROUP BY f.fit_id, f.commit_id, f.window_start, f.observations;
 
 -- The days of `judged_forecasts` that have a result, as they stood at a commit. No VaR is an exception.
 -- name: exceptions_until
-WITH stored AS (
-    SELECT f.*, coalesce(f.before_open, c.committed_at < f.target_date + INTERVAL 12 HOUR) AS timely
-    FROM tw_ledger.forecasts f JOIN tw_ledger.run_commits c USING (commit_id)
+WITH days AS (
+    SELECT date, previous_date, withdrawn FROM tw_ledger.days
+    WHERE series = $series AND commit_id <= $until
+    QUALIFY row_number() OVER (PARTITION BY date ORDER BY commit_id DESC) = 1
+), stored AS (
+    SELECT f.*, coalesce(
+        f.next_opening <= coalesce(d.date, f.target_date),
+        f.kind = 'live' AND c.committed_at < f.target_date + INTERVAL 12 HOUR
+    ) AS timely
+    FROM tw_ledger.forecasts f
+    JOIN tw_ledger.run_commits c USING (commit_id)
+    LEFT JOIN days d ON d.previous_date = f.origin_date AND NOT d.withdrawn
     WHERE f.series = $series AND f.model = $model AND f.level = $level AND f.commit_id <= $until
 ), judged AS (
     SELECT origin_date, coalesce(
-        max(version) FILTER (WHERE kind = 'live' AND timely),
+        max(version) FILTER (WHERE timely),
         min(version) FILTER (WHERE kind = 'live' AND version = 1),
         max(version)
     ) AS version

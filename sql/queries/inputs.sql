@@ -7,6 +7,19 @@ WHERE q.series = $series AND q.basis = $basis AND c.run_id <= $run_id
 QUALIFY row_number() OVER (PARTITION BY q.date ORDER BY commit_id DESC) = 1
 ORDER BY q.date;
 
+-- The earlier values of quotes that have only been rescaled since, oldest first. A revision has a `previous`.
+-- name: rescaled_quotes
+WITH versions AS (
+    SELECT q.date, q.value, commit_id, arg_max(q.value, commit_id) OVER day AS current,
+        coalesce(max(commit_id) FILTER (WHERE q.previous IS NOT NULL) OVER day, 0) AS revised
+    FROM tw_ledger.quotes q JOIN tw_ledger.run_commits c USING (commit_id)
+    WHERE q.series = $series AND q.basis = $basis AND c.run_id <= $run_id AND q.date IN (
+        SELECT date FROM tw_ledger.quotes WHERE series = $series GROUP BY date HAVING count(*) > 1
+    )
+    WINDOW day AS (PARTITION BY q.date)
+)
+SELECT date, value, current FROM versions WHERE commit_id >= revised AND value <> current ORDER BY commit_id, date;
+
 -- name: ranges
 SELECT r.date, r.high, r.low, r.close
 FROM tw_ledger.ranges r JOIN tw_ledger.run_commits c USING (commit_id)

@@ -75,15 +75,25 @@ def _at_prices(own: Side, at: Side) -> tuple[Revaluation | None, Floats]:
         moved = replace(moved, day=usual.day, elapsed=usual.elapsed)
     splits = valuation.splits[row] / valuation.splits[book.row]
     exposures = book.units * splits * moved.exposures
+    kept = book.exposures * splits * moved.exposures / usual.exposures
     rates = dict(zip(moved.factors, moved.levels / usual.levels, strict=True))
     theirs = {leg: each for leg, *each in zip(at.book.legs, at.book.units, at.book.exposures, strict=True)}
     for place, leg in enumerate(book.legs):
         units, exposure = theirs.get(leg, (0.0, 0.0))
+        if not book.exposures[place]:
+            continue
         if own.in_money[place]:
             exposures[place] = book.exposures[place] * np.prod([rates[name] for name in leg.conversions])
+        elif units and _is_recount(units / book.units[place], exposure / kept[place]):
+            exposures[place] = exposure
         elif units:
             # At the price that the other day's forecast had, even if it has been corrected since.
             exposures[place] = book.units[place] * splits[place] * exposure / units
         if abs(exposures[place] - exposure) <= 1e-12 * abs(exposure):
             exposures[place] = exposure
     return moved if valuation.by_factor else None, exposures
+
+
+def _is_recount(units: float, exposure: float) -> bool:
+    """From the ratios of the other day's to those without a trade: the history was rescaled for a split."""
+    return abs(units - 1) > 0.05 and abs(exposure - 1) < 1e-3

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -76,10 +76,8 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
         "es": figures.risk[1, row, level],
         "expectile": figures.risk[2, row, level],
         "status": _texts(status.tolist(), row),
-        "kind": _texts(
-            ["backfill", "live"], _is_before(subject, subject.next_dates[day], "closes").astype(np.int64)
-        ),
-        "before_open": _is_before(subject, subject.next_dates[day], "opens"),
+        "kind": _texts(["backfill", "live"], _still_open(subject, subject.next_dates[day]).astype(np.int64)),
+        "next_opening": _first_day_before(subject, "opens").item(),
         "label": subject.label,
         "fit_id": _texts(schedule.fit_ids(fitted_as), figures.blocks[row]) if fitted_as else None,
         "book_id": None if schedule.book_ids is None else schedule.book_ids[day],
@@ -154,11 +152,15 @@ def _texts(choices: Sequence[str | None], index: Ints) -> pa.Array:
     return pa.array(choices, pa.string()).take(index)
 
 
-def _is_before(subject: Subject, targets: Dates, moment: Literal["opens", "closes"]) -> Bools:
-    """Whether that moment of each target day is yet to come, in every market that the subject trades in."""
-    before = np.ones(len(targets), dtype=bool)
-    for hours in subject.hours:
-        now = datetime.now(UTC).astimezone(ZoneInfo(hours.timezone))
-        today = np.datetime64(now.date())
-        before &= (targets > today) | (targets == today) & (now.time() < getattr(hours, moment))
-    return before
+def _still_open(subject: Subject, targets: Dates) -> Bools:
+    """Whether each target day has yet to close, in every market that the subject trades in."""
+    return targets >= _first_day_before(subject, "closes")
+
+
+def _first_day_before(subject: Subject, moment: Literal["opens", "closes"]) -> np.datetime64:
+    """The first day on which that moment is yet to come, in every market that the subject trades in."""
+    clocks = (
+        (datetime.now(UTC).astimezone(ZoneInfo(each.timezone)), getattr(each, moment))
+        for each in subject.hours
+    )
+    return np.datetime64(max(now.date() + timedelta(days=now.time() >= time) for now, time in clocks))

@@ -17,13 +17,15 @@ class Stored:
 
     `versions` is 0 where nothing was ever stored. `revised` marks the forecasts whose method has had a
     revision since, whether or not that outdates them. `strays` are the forecasts that today's inputs no
-    longer have a day or level for. `marks` are the changes to record in `outdated_marks`.
+    longer have a day or level for. `marks` are the changes to record in `outdated_marks`. `skipped`, of shape
+    (models, days), are the days that have since appeared between a forecast's origin and its stored target.
     """
 
     versions: Ints
     present: Bools
     outdated: Bools
     revised: Bools
+    skipped: Bools
     risk: Floats
     strays: pd.DataFrame
     marks: pd.DataFrame
@@ -57,6 +59,14 @@ def revisions_since(schedule: Schedule, rows: pd.DataFrame) -> tuple[Bools, Bool
     return revised, corrected
 
 
+def _skipped(schedule: Schedule, models: Ints, origins: Ints, targets: pd.Series) -> Bools:
+    dates = schedule.subject.dates
+    reach = np.zeros((len(schedule.subject.settings.models), len(dates) + 1), dtype=np.int64)
+    reach[models, origins + 1] = np.searchsorted(dates, targets.to_numpy("datetime64[D]"))
+    skipped: Bools = np.maximum.accumulate(reach, axis=1)[:, :-1] > np.arange(len(dates))
+    return skipped
+
+
 def load_stored(ledger: Ledger, schedule: Schedule) -> Stored:
     subject, settings = schedule.subject, schedule.subject.settings
     rows = ledger.frame("stored_forecasts", series=subject.name, models=list(settings.models))
@@ -85,6 +95,9 @@ def load_stored(ledger: Ledger, schedule: Schedule) -> Stored:
         present=laid_out(standing, False),
         outdated=laid_out(outdated, False),
         revised=laid_out(revised, False),
+        skipped=_skipped(
+            schedule, model[placed & standing], day[placed & standing], rows["target_date"][placed & standing]
+        ),
         risk=np.stack([laid_out(rows[name].to_numpy(), np.nan) for name in ("var", "es", "expectile")]),
         strays=named(stray, ["level", "origin_date", "target_date", "version"]),
         marks=marks.drop_duplicates().rename(columns={"commit_id": "forecast_commit"}),

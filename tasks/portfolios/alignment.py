@@ -18,7 +18,7 @@ from tasks.market.hours import hours_of
 from tasks.market.instruments import instrument_of, is_modelled_by_factor
 from tasks.market.subjects import Book, Dates, Past, Subject, weights_of
 from tasks.portfolios.factors import Factor
-from tasks.portfolios.holdings import Holdings, book_days, holdings_of
+from tasks.portfolios.holdings import Holdings, book_days, holdings_of, rows_held
 from tasks.portfolios.maturities import until_maturity
 from tasks.portfolios.stated import Stated, stated_amounts
 from tasks.portfolios.valuation import Valuation
@@ -45,7 +45,7 @@ def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], 
     dates = book_days(holdings, factors, np.datetime64(cutoff))
     if not len(dates):
         raise _too_short(config, name, holdings, factors, 0)
-    rows = _rows_held(holdings, factors, dates)
+    rows = rows_held(holdings, factors, dates)
     sets, past_of = np.unique(holdings.held[rows], axis=0, return_inverse=True)
 
     shape = (len(dates), len(legs))
@@ -132,13 +132,6 @@ def _too_short(
     )
 
 
-def _rows_held(holdings: Holdings, factors: Mapping[str, Factor], dates: Dates) -> Ints:
-    """For each day, the latest positions before the next: the next known day, or the next expected one."""
-    last = holdings.legs_in(int(holdings.row_before(dates[-1] + DAY)))
-    expected = min(factors[name].next_day(dates[-1:])[0] for leg in last for name in leg.sources_of_risk)
-    return holdings.row_before(np.append(dates[1:], expected))
-
-
 def _units_and_exposures(
     stated: Stated,
     holdings: Holdings,
@@ -152,14 +145,14 @@ def _units_and_exposures(
     amounts = holdings.amounts[rows]
     for column, (leg, filed) in enumerate(zip(holdings.legs, stated.filed, strict=True)):
         if filed is not None:
-            # Shares that were counted before a split have become more since.
-            counted = np.minimum(
-                filed[np.searchsorted(filed, holdings.stated[rows], side="right") - 1], dates
-            )
-            factor = factors[leg.factors[0]]
-            for row in np.flatnonzero(factor.splits != 1.0):
-                split = factor.dates[row]
-                amounts[(counted < split) & (dates >= split), column] *= factor.splits[row]
+            # Units are shares as they were counted on their own date, and the price may be of other ones.
+            counted = filed[np.searchsorted(filed, holdings.stated[rows], side="right") - 1]
+            for split in factors[leg.factors[0]].splits:
+                new_prices = True if split.priced_from is None else dates >= split.priced_from
+                new_units = counted >= split.day
+                amounts[:, column] *= np.where(new_prices, split.ratio, 1.0) / np.where(
+                    new_units, split.ratio, 1.0
+                )
     in_money = np.array(stated.in_money)
     exposures = amounts * np.where(in_money, rates, of_a_unit)
     return np.divide(exposures, of_a_unit, out=amounts, where=in_money & (amounts != 0)), exposures

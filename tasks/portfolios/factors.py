@@ -1,5 +1,6 @@
 """One series as a risk factor: what it says on any given days, whether or not it trades on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,6 +13,18 @@ from tasks.config.series import SeriesConfig
 from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, calendar_of
 from tasks.market.subjects import Dates
 
+# A declared split that the closes do not show is taken for a misdated one if they show one this near.
+_SAME_SPLIT_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Split:
+    """Shares are counted anew from `day`. Prices are of new shares from `priced_from`, or always if None."""
+
+    day: np.datetime64
+    ratio: float
+    priced_from: np.datetime64 | None
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -22,7 +35,7 @@ class Factor:
     prices: Floats
     moves: Floats
     spans: Ints
-    splits: Floats
+    splits: tuple[Split, ...]
     excluded: np.ndarray
     calendar: Calendar | None
 
@@ -35,7 +48,7 @@ class Factor:
             prices=prices,
             moves=np.append(np.nan, np.log(splits[1:] * prices[1:] / prices[:-1])),
             spans=days["span"].to_numpy(),
-            splits=splits,
+            splits=tuple(_splits(config, days)),
             excluded=days["excluded"].to_numpy(object, na_value=None),
             calendar=calendar_of(config),
         )
@@ -65,3 +78,15 @@ class Factor:
         """The next trading day, as expected on each day."""
         expected = self.next_dates[self.last_row(days)]
         return np.where(expected > days, expected, (self.calendar or WEEKDAYS).next_day(days))
+
+
+def _splits(config: SeriesConfig, days: pd.DataFrame) -> Iterator[Split]:
+    dates, applied = days["date"].to_numpy("datetime64[D]"), np.flatnonzero(days["split"].notna())
+    configured = {
+        int(np.searchsorted(dates, np.datetime64(day))): np.datetime64(day) for day in config.splits
+    }
+    for row in applied.tolist():
+        yield Split(configured.get(row, dates[row]), days["split"].iloc[row], dates[row])
+    for row in np.flatnonzero(days["declared_split"] != 1.0).tolist():
+        if not (np.abs(applied - row) <= _SAME_SPLIT_ROWS).any():
+            yield Split(configured.get(row, dates[row]), days["declared_split"].iloc[row], None)

@@ -77,7 +77,7 @@ def book_days(holdings: Holdings, factors: Mapping[str, Factor], cutoff: np.date
     held = holdings.held[holdings.row_before(days)] | holdings.held[holdings.row_before(days + DAY)]
     counts = np.asarray((priced & held).any(axis=1))
     # A leg that is bought on a closed day starts from its own last price, when the others may have had none.
-    for row, day in enumerate(np.searchsorted(days, holdings.since, side="right")):
+    for row, day in enumerate(np.searchsorted(days, holdings.since[holdings.since <= cutoff], side="right")):
         while day and not counts[day - 1]:
             day -= 1
             if (priced[day] & holdings.held[row]).any():
@@ -89,7 +89,7 @@ def book_days(holdings: Holdings, factors: Mapping[str, Factor], cutoff: np.date
     changes = holdings.since[changed & (holdings.since <= cutoff)]
     for day in np.setdiff1d(changes, days):
         before = days[days < day][-1:]
-        if len(before) and _next_day(holdings, factors, before, day) <= day:
+        if len(before) and _next_day(holdings.legs_in(int(holdings.row_before(day))), factors, before) <= day:
             days = np.insert(days, np.searchsorted(days, day), day)
 
     now = holdings.legs_in(int(holdings.row_before(cutoff + DAY)))
@@ -97,10 +97,21 @@ def book_days(holdings: Holdings, factors: Mapping[str, Factor], cutoff: np.date
     return days[days <= max([complete, *changes[-1:]])]
 
 
-def _next_day(
-    holdings: Holdings, factors: Mapping[str, Factor], after: Dates, until: np.datetime64
-) -> np.datetime64:
-    legs = holdings.legs_in(int(holdings.row_before(until)))
+def rows_held(holdings: Holdings, factors: Mapping[str, Factor], days: Dates) -> Ints:
+    """For each day, the latest positions before the next: the next known day, or the next expected one."""
+    row = int(holdings.row_before(days[-1] + DAY))
+    while row + 1 < len(holdings.since):
+        # Later positions count only if nothing in either book trades before they are taken.
+        if (
+            min(_next_day(holdings.legs_in(each), factors, days[-1:]) for each in (row, row + 1))
+            <= holdings.since[row + 1]
+        ):
+            break
+        row += 1
+    return np.append(holdings.row_before(days[1:]), row)
+
+
+def _next_day(legs: Sequence[Instrument], factors: Mapping[str, Factor], after: Dates) -> np.datetime64:
     expected: np.datetime64 = min(
         factors[name].next_day(after)[0] for leg in legs for name in leg.sources_of_risk
     )

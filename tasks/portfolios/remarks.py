@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
 from tasks.market.subjects import CHANGE_OF_UNIT, Subject
+from tasks.portfolios.factors import Factor
 from tasks.returns.splits import ratio_in_words
 from tasks.store.runs import Run
 
@@ -34,7 +36,7 @@ def remarks_on(run: Run, subject: Subject, returns: Mapping[str, pd.DataFrame]) 
         owner = leg.path[-1] if leg.path else subject.name
         if leg.holding in returns and not run.config.portfolios[owner].weights:
             remarks += _changes_of_unit(run, owner, leg.holding, returns[leg.holding])
-    return remarks + list(_held_before_a_price(run, subject, returns))
+    return remarks + list(_positions_not_used(run, subject, returns))
 
 
 def _is_yahoo_currency(series: SeriesConfig) -> bool:
@@ -49,18 +51,23 @@ def _changes_of_unit(run: Run, portfolio: str, leg: str, days: pd.DataFrame) -> 
     recent = days[days["date"] >= pd.Timestamp(run.as_of - _REMINDER)]
     check = "check that its position is in the new unit"
     if not run.config.portfolios[portfolio].positions_file:
-        for row in recent.dropna(subset="split").itertuples():
-            yield f"{leg} had a {ratio_in_words(row.split)} split on {row.date:%Y-%m-%d}; {check}"
+        for split in Factor.of(run.config.series[leg], days).splits:
+            if split.day >= np.datetime64(run.as_of - _REMINDER):
+                yield f"{leg} had a {ratio_in_words(split.ratio)} split on {split.day}; {check}"
     for row in recent[recent["excluded"] == CHANGE_OF_UNIT].itertuples():
         yield f"the unit of {leg} changed on {row.date:%Y-%m-%d}; {check}"
     for finding in run.ledger.records("open_rescalings", series=leg):
         yield f"the prices of {leg} were rescaled; {check}, and accept {finding['finding_id']}"
 
 
-def _held_before_a_price(run: Run, subject: Subject, returns: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def _positions_not_used(run: Run, subject: Subject, returns: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     if not run.config.portfolios[subject.name].positions_file:
         return
-    held = run.inputs.positions(subject.name).query("units != 0").groupby("leg")["date"].min()
+    positions = run.inputs.positions(subject.name)
+    ahead = positions["date"][positions["date"] > pd.Timestamp(max(run.today, subject.next_dates[-1].item()))]
+    if len(ahead):
+        yield f"its positions of {ahead.min():%Y-%m-%d} lie in the future, and are not used yet"
+    held = positions.query("units != 0").groupby("leg")["date"].min()
     for leg, since in held.items():
         if leg in returns and len(returns[leg]):
             listed = returns[leg]["date"].iloc[0]

@@ -59,8 +59,12 @@ class Valuation:
     @cached_property
     def splits(self) -> Floats:
         """The units that one unit of the first day has become."""
-        prices = [self._factors[leg.factors[0]] for leg in self._legs]
-        return np.column_stack([np.cumprod(each.splits)[each.last_row(self.dates)] for each in prices])
+        units = np.ones((len(self.dates), len(self._legs)))
+        for column, leg in enumerate(self._legs):
+            for split in self._factors[leg.factors[0]].splits:
+                if split.priced_from is not None:
+                    units[self.dates >= split.priced_from, column] *= split.ratio
+        return units
 
     @cached_property
     def paths(self) -> tuple[Dates, Floats]:

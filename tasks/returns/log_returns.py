@@ -18,7 +18,8 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
     Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `rate` (a yield, as a decimal),
     `previous_date` and `log_return` (missing in the first row), `excluded` (why the return is not modelled
     or scored, or None), `span` (the trading days that it covers), `split` (the ratio that it is adjusted
-    for, or NaN), `true_range` (NaN without a usable high and low) and `next_date`.
+    for, or NaN), `declared_split` (1 if none is), `true_range` (NaN without a usable high and low) and
+    `next_date`.
     """
     usable = checked[checked["held"].isna()]
     days, quotes, rebased = as_days(usable["date"]), usable["quote"].to_numpy(), usable["rebased"].to_numpy()
@@ -50,6 +51,7 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
             "excluded": pd.Series(excluded, dtype=object),
             "span": usable["span"].to_numpy(),
             "split": np.where(splits == 1.0, np.nan, splits),
+            "declared_split": usable["declared_split"].to_numpy(),
             "true_range": np.where(pd.isna(excluded), ranges, np.nan),
             "next_date": as_days(usable["next_date"]),
         }

@@ -37,7 +37,9 @@ def compute_returns(
     changed = []
     for name, frame in returns.items():
         wanted = frame[_STORED].assign(
-            basis=run.config.series[name].basis, span=frame["span"].where(frame["span"] > 1)
+            basis=run.config.series[name].basis,
+            span=frame["span"].where(frame["span"] > 1),
+            declared_split=frame["declared_split"].where(frame["declared_split"] != 1),
         )
         changed.append(changes(run.ledger.frame("days", series=name), wanted, ["date"]).assign(series=name))
     run.ledger.commit(days=changed)

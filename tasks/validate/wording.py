@@ -120,7 +120,13 @@ def split(failure: Failure) -> Wording:
         if row.adjusted
         else "the closes show no such jump, so nothing is adjusted"
     )
-    return "info", f"a {ratio_in_words(row.split)} split; {done}"
+    found = f"a {ratio_in_words(row.split)} split; {done}"
+    if row.in_doubt:
+        return "warning", (
+            f"{found}. It is too small to tell from a day's move whether the closes were adjusted already. "
+            "If they were, accept this `--as move`; if not, `--as split` with its --ratio"
+        )
+    return "info", found
 
 
 def rescaled(failure: Failure) -> Wording:

@@ -23,5 +23,7 @@ def stored_returns(inputs: Inputs, names: list[str]) -> dict[str, pd.DataFrame]:
             quoted = place(series, inputs.quotes_of(name))[["quote_date", "quote", "next_date"]]
             days = days.merge(quoted.astype({"quote_date": days["quote_date"].dtype})).sort_values("date")
             spans, rates = days["span"].fillna(1).astype("int64"), days["quote"] * series.scale / 100.0
-            returns[name] = days.assign(span=spans, rate=rates).reset_index(drop=True)
+            returns[name] = (
+                days.assign(span=spans, rate=rates).fillna({"declared_split": 1.0}).reset_index(drop=True)
+            )
     return returns

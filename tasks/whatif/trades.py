@@ -126,8 +126,7 @@ def _filed(
     if len(earlier := table[table.index <= day]):
         held, stated = earlier.iloc[-1].copy(), earlier.index[-1].to_datetime64()
         for leg in held.index.intersection(list(factors)):
-            since = (factors[leg].dates > stated) & (factors[leg].dates <= day)
-            held[leg] *= factors[leg].splits[since].prod()
+            held[leg] *= math.prod(each.ratio for each in factors[leg].splits if stated < each.day <= day)
         table.loc[pd.Timestamp(day)] = held
     table[trade.holding] = table.get(trade.holding, 0.0) + trade.units * (table.index >= day)
     return table.sort_index().stack().rename("units").reset_index()

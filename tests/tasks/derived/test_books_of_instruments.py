@@ -69,7 +69,8 @@ def test_the_joint_models_fit_the_factors_and_the_legs_shares_add_up(june):
         "AND parameter LIKE 'omega%' GROUP BY origin_date ORDER BY origin_date"
     )
     assert (fitted["n"].iloc[0], fitted["n"].iloc[-1]) == (4, 3)
-    shares = "SELECT sum(es_contribution) FROM portfolio_legs WHERE portfolio = 'bonds' AND model = ? AND level = 0.01"
+    shares = "SELECT sum(es_contribution) FROM portfolio_legs "
+    shares += "WHERE portfolio = 'bonds' AND model = ? AND level = 0.01"
     for model in ("hs", "fhs", "normal-dcc"):
         assert june.value(shares, model) == pytest.approx(risk(june, "bonds", model)["es_amount"].sum())
     # The simulated rates are normal, so a normal law on the factors and one on the book's history agree.
@@ -124,11 +125,12 @@ def test_each_limit_is_checked_and_told(june):
     )
     assert len(risk(june, "bank")) == 15 and newest["breached"]
     status = june.cli("status").out
-    assert "NEAR ITS LIMIT; the worst stress loss is" in status and "no figure for ancient" in status
+    assert "NEAR ITS LIMIT; worst stress loss is" in status and "no figure for ancient" in status
 
 
 def test_alerts_tell_each_limit_and_a_removed_one_is_lifted(tmp_path, receiver):
-    limits = 'limits = [{ measure = "stress", amount = 1 }, { measure = "var", level = 0.01, amount = 1e3, warn_at = 0.001 }]'
+    limits = 'limits = [{ measure = "stress", amount = 1 }, '
+    limits += '{ measure = "var", level = 0.01, amount = 1e3, warn_at = 0.001 }]'
     hook = f'[notify]\nwebhook = "http://127.0.0.1:{receiver.server_port}"\n'
     project = desk(tmp_path, f"{MARKET}{hook}[portfolios.p]\npositions = {{ A = 1 }}\n{limits}")
     project.run()
@@ -142,7 +144,8 @@ def test_a_book_whose_only_bond_matures_goes_flat_and_one_never_held_is_an_error
     books = (
         '[portfolios.ends]\npositions = { SHORT = 1e6 }\nmodels = ["hs", "fhs", "garch-normal", "official"]\n'
     )
-    books += '[portfolios.late]\npositions = { LONG = 1, OLD = 1 }\n[portfolios.hedge]\npositions_file = "hedge.csv"\n'
+    books += "[portfolios.late]\npositions = { LONG = 1, OLD = 1 }\n"
+    books += '[portfolios.hedge]\npositions_file = "hedge.csv"\n'
     old = '[instruments.OLD]\ntype = "bond"\ncoupon = 5\nmaturity = 2021-01-15\ncurve = "TES"\n'
     project = desk(tmp_path, MARKET + old + books + '[portfolios.all]\nincludes = ["hedge"]')
     (tmp_path / "hedge.csv").write_text("date,series,units\n2021-01-04,OLD,5\n2021-02-01,OLD,5\n")

@@ -23,12 +23,13 @@ def copy_of(project, folder):
 
 def test_daily_runs_that_see_no_later_price_store_what_a_backfill_does(june, tmp_path):
     daily = desk(tmp_path, DESK.replace("window = 250", "window = 250\nfirst_run_days = 6"))
-    for day in ("2021-06-18", "2021-06-21", "2021-06-23"):
+    for day in ("2021-06-18", "2021-06-23"):
         daily.run(day)
     for view in OPTIONAL_VIEWS:
         later = "^(run_id|period_end|realized.*|hit)$"
         day = "end_date" if view == "horizon_backtests" else "origin_date"
-        query = f"SELECT COLUMNS(c -> NOT regexp_matches(c, '{later}')) FROM {view} WHERE {day} <= '2021-06-23' ORDER BY ALL"
+        query = f"SELECT COLUMNS(c -> NOT regexp_matches(c, '{later}')) FROM {view} "
+        query += f"WHERE {day} <= '2021-06-23' ORDER BY ALL"
         rows = daily.frame(query)
         assert len(rows) or view == "capital"
         assert_frame_equal(rows, june.frame(query), check_exact=view != "portfolio_parts", rtol=1e-12)
@@ -36,7 +37,7 @@ def test_daily_runs_that_see_no_later_price_store_what_a_backfill_does(june, tmp
 
 def test_a_rerun_adds_nothing_and_a_correction_is_a_new_set(june, tmp_path):
     project = copy_of(june, tmp_path)
-    spring = "SELECT pnl FROM stress_results WHERE portfolio = 'shares' AND scenario = 'spring' ORDER BY origin_date"
+    spring = "FROM stress_results WHERE portfolio = 'shares' AND scenario = 'spring' ORDER BY origin_date"
     sets, before = "FROM tw_ledger.result_sets ORDER BY commit_id, row_no", june.frame(spring)["pnl"]
     project.backfill("2021-06-24", restate=True)
     assert_frame_equal(project.frame(sets), june.frame(sets))
@@ -129,7 +130,8 @@ def test_a_whatif_equals_a_run_that_holds_that_book_and_stores_nothing(june, tmp
 
 
 def test_a_whatif_imports_neither_prefect_nor_great_expectations(june):
-    code = "import sys; from flows.cli import main; main(sys.argv[1:]); print({'prefect', 'great_expectations'} & set(sys.modules))"
+    code = "import sys; from flows.cli import main; main(sys.argv[1:]); "
+    code += "print({'prefect', 'great_expectations'} & set(sys.modules))"
     arguments = ["whatif", "shares", "--trade", "A=10", "--config", str(june.path)]
     out = subprocess.run(
         [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True

@@ -83,8 +83,9 @@ def test_the_causes_add_up_to_the_change_in_the_reported_figure(june):
                 unnest([var_amount, es_amount]) AS figure
             FROM portfolio_risk JOIN series_status s ON s.series = portfolio AND s.lead_model = model
         ), moved AS (
-            SELECT *, figure - lag(figure) OVER (PARTITION BY portfolio, level, measure ORDER BY origin_date) AS change
+            SELECT *, figure - lag(figure) OVER own AS change
             FROM reported
+            WINDOW own AS (PARTITION BY portfolio, level, measure ORDER BY origin_date)
         )
         SELECT change, sum(amount) AS parts, list(cause ORDER BY cause) AS causes
         FROM moved LEFT JOIN risk_changes USING (portfolio, level, measure, origin_date)
@@ -107,7 +108,8 @@ def test_what_did_not_change_causes_nothing(june):
 
 
 def test_an_edit_of_the_positions_is_split_as_the_mean_over_every_order(tmp_path):
-    books = '[portfolios.p]\npositions = { A = 50 }\n[portfolios.q]\npositions = { A = 5, B = -4 }\nmodels = ["t-dcc"]'
+    books = "[portfolios.p]\npositions = { A = 50 }\n"
+    books += '[portfolios.q]\npositions = { A = 5, B = -4 }\nmodels = ["t-dcc"]'
     project, days = desk(tmp_path, MARKET + books), ("2021-06-28", "2021-06-29")
     project.scale_prices("A", slice(days[1], None), 0.93)
     project.run(days[0])

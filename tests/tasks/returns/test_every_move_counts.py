@@ -250,3 +250,36 @@ def test_a_thin_share_has_about_its_share_of_exceptions_and_no_fit_from_before_t
     rows = project.forecasts()
     assert rows["hit"].mean() < 0.02 and rows["var"].max() < -0.005
     assert not earlier & set(rows["fit_id"])
+
+
+def test_decisions_outlive_reloads_that_only_rescale_and_lapse_with_a_correction(tmp_path):
+    prices = unadjusted(2)
+    prices["2021-05-12"] *= 1000
+    project = having(tmp_path, prices)
+    project.run()
+    day = ("--series", "A", "--reason", "checked", "--date")
+    for reload, decision in enumerate(
+        (("reject", *day, "2021-05-12"), ("accept", *day, SPLIT_DAY, "--as", "split")), 1
+    ):
+        assert project.cli("quality", *decision).status == 0
+        project.write_prices("A", prices[-4:] * 0.99**reload)
+        assert project.run().status == "done"
+    assert tonight(project) == pytest.approx(clean_es(), rel=0.02)
+    assert {check for check, row in open_findings(project).items() if row["severity"] != "info"} == set()
+
+    project.write_prices("A", prices["2021-05-12":"2021-05-12"] * 2)
+    assert project.run().status == "partial"
+
+
+def test_a_split_too_small_to_tell_from_a_days_move_is_a_warning_that_can_be_overruled(tmp_path):
+    prices = CLEAN * np.where(CLEAN.index < SPLIT_DAY, 1.0, 0.96)
+    project = having(tmp_path, prices, f"{TOML}splits = {{ {SPLIT_DAY} = 1.04 }}")
+    project.run()
+    finding = open_findings(project)["split"]
+    assert finding["severity"] == "warning"
+    assert (
+        project.cli("quality", "accept", finding["finding_id"], "--as", "move", "--reason", "adjusted").status
+        == 0
+    )
+    project.run()
+    assert return_on(project, SPLIT_DAY)["log_return"] == pytest.approx(np.log(prices).diff()[SPLIT_DAY])
