@@ -143,7 +143,7 @@ def predict_in_full(outlooks: Outlooks, books: Sequence[Revaluation], exposures:
     slopes = np.array([total(held, book.slopes) for held, book in zip(exposures, books, strict=True)])
     linear = outlooks.model.predict(outlooks.params, returns, outlooks.window, slopes, levels)
     risk = JointRisk.blank(len(exposures), len(levels), exposures.shape[1])
-    for row in np.flatnonzero(~np.isnan(linear.var).any(axis=1)):
+    for row in np.flatnonzero(~np.isnan(linear.var).any(axis=1)).tolist():
         day = outlooks.after(len(returns) + 1 - len(exposures) + row).risk(books[row], exposures[row])
         if np.isfinite(day.var).all():
             for field in fields(risk):

@@ -69,8 +69,8 @@ def _at_prices(own: Side, at: Side) -> tuple[Revaluation | None, Floats]:
     usual = valuation.revaluation(book.row, own.elapsed)
     if at is own or not book.exposures.any():
         return usual if valuation.by_factor else None, book.exposures
-    moved = replace(valuation.revaluation(row, at.elapsed), day=day_number(at.day.item()))
-    if any(leg.maturity and leg.maturity <= at.day.item() for leg in moved.legs):
+    moved = replace(valuation.revaluation(row, at.elapsed), day=float(at.day.astype(np.int64)))
+    if any(leg.maturity and day_number(leg.maturity) <= moved.day for leg in moved.legs):
         # That a leg has matured is a change of positions.
         moved = replace(moved, day=usual.day, elapsed=usual.elapsed)
     splits = valuation.splits[row] / valuation.splits[book.row]

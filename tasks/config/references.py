@@ -8,7 +8,8 @@ from tasks.config.portfolio import PortfolioConfig
 from tasks.config.series import SeriesConfig
 from tasks.config.stress import SPELL_NAME, Scenario, parse_shock
 
-Series, Curves = Mapping[str, SeriesConfig], Mapping[str, CurveConfig]
+Series = Mapping[str, SeriesConfig]
+Curves = Mapping[str, CurveConfig]
 
 
 def not_among(what: str, name: str, known: Iterable[str]) -> str:

@@ -22,7 +22,7 @@ def until_maturity(
     for maturity, column in maturities:
         held = amounts[max(int(np.searchsorted(dates, maturity)) - 1, 0)] != 0
         held[column] = True
-        sources = {name for each in np.flatnonzero(held) for name in legs[each].sources_of_risk}
+        sources = {name for each in np.flatnonzero(held).tolist() for name in legs[each].sources_of_risk}
         calendars = [dates, *(factors[name].dates for name in sources)]
         later = [days[at] for days in calendars if (at := np.searchsorted(days, maturity)) < len(days)]
         if not later:
@@ -40,7 +40,7 @@ def remarks_on_maturities(run: Run, scope: Scope, subject: Subject) -> list[str]
     config, remarks = run.config, []
     first = subject.dates[max(len(subject.dates) - 1 - subject.settings.first_run_days, 0)]
     if scope.targets:
-        day = np.searchsorted(subject.target_dates, np.datetime64(scope.targets[0]))
+        day = int(np.searchsorted(subject.target_dates, np.datetime64(scope.targets[0])))
         first = subject.dates[min(day, len(subject.dates) - 1)]
     for leg in run.inputs.legs(subject.name):
         owner = config.portfolios[leg.path[-1] if leg.path else subject.name]

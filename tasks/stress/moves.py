@@ -72,7 +72,7 @@ class Scenarios:
 
     def _shocked(self, scenario: Scenario, day: np.datetime64) -> tuple[dict[str, float], list[str]]:
         """The moves, and the shocked series that have no price yet."""
-        given, missing = {}, []
+        given, missing = dict[str, float](), []
         for series, text in self._config.shocked_series(scenario).items():
             size, unit = parse_shock(text)
             if series not in self._factors or self._factors[series].dates[0] > day:

@@ -91,9 +91,8 @@ def _newest_figures(inputs: Inputs, subject: Subject) -> list[Record]:
     assert subject.book is not None
     schedule = make_schedule(subject, inputs.manual_refits(subject.name))
     stored, lead = load_stored(ledger, schedule), settings.models.index(settings.lead)
-    at_hand = dict(
-        zip(settings.models, (stored.present & ~stored.outdated & ~stored.revised).all(axis=2), strict=True)
-    )
+    current = stored.present & ~stored.outdated & ~stored.revised
+    at_hand = {model: cells.all(axis=1) for model, cells in zip(settings.models, current, strict=True)}
     risk, status = stored.risk[:, lead, -1], "stored as failed"
     if not at_hand[settings.lead][-1]:
         panel = Panel(schedule, last if settings.combined else last[:0])

@@ -97,7 +97,7 @@ def with_trades(
             if name not in factors or factors[name].dates[0] > day:
                 raise UsageError(f"{name} has no stored price up to {day}; `tailwatch run` first")
         instrument = instrument_of(config, leg)
-        if instrument.maturity and instrument.maturity <= day.item():
+        if instrument.maturity and np.datetime64(instrument.maturity) <= day:
             raise UsageError(f"{holding} matured on {instrument.maturity}, so it cannot be traded")
         keys: dict[str, object] = {"fx": book.fx | ({holding: trade.fx} if trade.fx else {})}
         if book.positions_file:
