@@ -26,7 +26,7 @@ def quoted(values, start="2024-02-05", freq="B", dates=None, rival=np.nan, previ
 
 def loaded(config, folder):
     (batch,) = load_quotes(config, SourceSettings(), folder, None, datetime(2026, 12, 18, tzinfo=UTC))
-    return Quotes(config, batch.quotes[["date", "value"]].assign(rival=np.nan, previous=np.nan))
+    return Quotes(config, batch.quotes.assign(rival=np.nan, previous=np.nan))
 
 
 def checked(quotes, as_of=None, today=TODAY):
