@@ -16,6 +16,7 @@ BASEL = ("traffic_light", "capital_multiplier", "desk_test")
 _ZONES = np.array([GREEN, AMBER, RED], dtype=object)
 _CUTS = (0.95, 0.9999)
 _MULTIPLIERS = np.array([1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0])  # by exceptions
+_FRTB = "This is FRTB's multiplier, for stressed ES. Do not apply it to VaR."
 _DESK_LIMITS = {0.01: 12, 0.025: 30}
 
 
@@ -45,7 +46,7 @@ def write_basel(sheet: Sheet, sums: Tally, alphas: Floats, days: int) -> None:
     cases = alphas == 0.01
     lights = zones(recent[cases], REGULATORY_DAYS, alphas[cases])
     multipliers = _MULTIPLIERS[np.minimum(recent[cases], len(_MULTIPLIERS) - 1)]
-    sheet.write("capital_multiplier", cases, REGULATORY_DAYS, multipliers, np.nan, np.nan, lights)
+    sheet.write("capital_multiplier", cases, REGULATORY_DAYS, multipliers, np.nan, np.nan, lights, _FRTB)
     for alpha, limit in _DESK_LIMITS.items():
         cases = alphas == alpha
         verdicts = np.array([PASS, REJECT], dtype=object)[(recent[cases] > limit).astype(np.int64)]
