@@ -4,6 +4,7 @@ Rates are effective annual. The risk factor of a point is the price 1 / (1 + y) 
 log returns like any other factor.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
@@ -51,9 +52,18 @@ class Curve:
 
     def discount(self, levels: Factors, years: Floats) -> Floats:
         """The price of one unit that is paid in `years`."""
-        shares = (np.interp(years, self.years, point) for point in np.eye(len(self.years)))
-        terms = (share * (1.0 / levels[name]) for share, name in zip(shares, self.factors, strict=True))
-        return np.exp(-years * np.log(reduce(np.add, terms)))
+        return self.discounting(years)(levels)
+
+    def discounting(self, years: Floats) -> Callable[[Factors], Floats]:
+        """`discount`, with all that does not depend on the rates worked out."""
+        shares = [np.interp(years, self.years, point) for point in np.eye(len(self.years))]
+        used, exponent = [each for each in zip(shares, self.factors, strict=True) if each[0].any()], -years
+
+        def discount(levels: Factors) -> Floats:
+            factors = reduce(np.add, (share * (1.0 / levels[name]) for share, name in used))
+            return np.asarray(np.exp(exponent * np.log(factors)))
+
+        return discount
 
 
 @dataclass(frozen=True)
@@ -68,3 +78,6 @@ class FixedRate:
 
     def discount(self, levels: Factors, years: Floats) -> Floats:
         return np.exp(-years * np.log1p(self.rate))
+
+    def discounting(self, years: Floats) -> Callable[[Factors], Floats]:
+        return lambda levels: self.discount(levels, years)

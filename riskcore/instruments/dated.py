@@ -5,9 +5,10 @@ Forward:  value = S DF_foreign − K DF_domestic,  P&L = value₁ − value₀, 
 """
 
 from calendar import monthrange
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -51,10 +52,17 @@ class Bond:
     def value(self, levels: Factors) -> Floats:
         """The dirty price."""
         today = levels[TIME]
-        days, amounts = self._payments_after(np.min(today))
-        discounts = self.curve.discount(levels, np.maximum(years_between(today, days), 0.0))
+        amounts, discount = _due_on(self, today.item()) if today.size == 1 else self.due(today)
+        values = amounts * discount(levels)
         # Added in order, so that a day's value does not depend on which other days are valued with it.
-        return np.asarray(reduce(np.add, np.where(days > today, amounts, 0.0) * discounts))
+        return np.asarray(values.sum(axis=0) if values.shape[1] > 1 else values.cumsum(axis=0)[-1])
+
+    def due(self, today: Floats) -> tuple[Floats, Callable[[Factors], Floats]]:
+        """The amounts that are still to be paid, (payments, days), and what discounts them."""
+        days, amounts = self._payments
+        first = min(int(days.searchsorted(today.min(), side="right")), len(days) - 1)
+        years = np.maximum(years_between(today, days[first:, None]), 0.0)
+        return np.where(days[first:, None] > today, amounts[first:, None], 0.0), self.curve.discounting(years)
 
     def exposure(self, levels: Factors) -> Floats:
         return self.value(levels)
@@ -67,8 +75,9 @@ class Bond:
 
     def pnl(self, levels: Factors, moves: Factors) -> Floats:
         later = _moved(self.factors, levels, moves)
-        days, amounts = self._payments_after(np.min(levels[TIME]))
-        paid = reduce(np.add, np.where((days > levels[TIME]) & (days <= later[TIME]), amounts, 0.0))
+        days = self._payments[0]
+        coupons = days.searchsorted(later[TIME], side="right") - days.searchsorted(levels[TIME], side="right")
+        paid = self.coupon * coupons + ((levels[TIME] < days[-1]) & (later[TIME] >= days[-1]))
         return np.asarray(self.value(later) + paid - self.value(levels))
 
     @cached_property
@@ -78,11 +87,11 @@ class Bond:
         days = [day_number(date(year, month, min(day, monthrange(year, month)[1]))) for year in years]
         return np.array(days), np.append(np.full(len(days) - 1, self.coupon), 1.0 + self.coupon)
 
-    def _payments_after(self, day: float) -> tuple[Floats, Floats]:
-        """Days and amounts, as columns. The last payment is always among them."""
-        days, amounts = self._payments
-        first = min(int(days.searchsorted(day, side="right")), len(days) - 1)
-        return days[first:, None], amounts[first:, None]
+
+@lru_cache(maxsize=4096)
+def _due_on(bond: Bond, day: float) -> tuple[Floats, Callable[[Factors], Floats]]:
+    """Every model revalues the same bonds on the same two days."""
+    return bond.due(np.array([day]))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.instruments.base import TIME, Factors, Instrument, growth
+from riskcore.instruments.base import TIME, Factors, Instrument
 
 _BUMP = 1e-6
 
@@ -30,10 +30,15 @@ class Revaluation:
     def growth(self, moves: Floats) -> Floats:
         """Each leg's P&L over its exposure, (legs, scenarios), under `moves` of (scenarios, factors)."""
         named = self._moves(moves)
-        return np.array([growth(leg, self._levels, named) for leg in self.legs])
+        return np.array([leg.pnl(self._levels, named) for leg in self.legs]) / self._divisors[:, None]
 
     def growth_of(self, leg: int, moves: Floats) -> Floats:
-        return growth(self.legs[leg], self._levels, self._moves(moves))
+        return np.asarray(self.legs[leg].pnl(self._levels, self._moves(moves)) / self._divisors[leg])
+
+    @cached_property
+    def _divisors(self) -> Floats:
+        """What has matured has no exposure, and no P&L either."""
+        return np.where(self.exposures == 0.0, 1.0, self.exposures)
 
     @cached_property
     def slopes(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Five simulated markets and a zero curve. Each is a GJR-GARCH(1,1) with Student's t shocks.
+"""Five simulated markets, each a GJR-GARCH(1,1) with Student's t shocks, and a zero curve.
 
 A day's draws depend only on how many weekdays it lies after the start, so a later end extends the same paths.
 """
@@ -53,6 +53,7 @@ CORRELATION = np.array(
 
 # By years: the point's usual rate, and its daily volatility, both in percent.
 CURVE = {1: (8.5, 0.05), 5: (9.8, 0.07), 10: (10.5, 0.075)}
+RATE_PULL = 0.002
 
 
 def calendar_named(name: CalendarName) -> Calendar:
@@ -80,19 +81,20 @@ def simulate(start: date, today: date) -> dict[str, pd.Series]:
         "IDXTES": (300.0 * np.exp(tes)).round(3),
         "RBOB": (2.1 * np.exp(fuel + CONTRACT_PREMIUM[fuel.index.month - 1])).round(4),
         "GASOLINE_M": (2.1 * np.exp(fuel + spread)).round(4),
-        **_zero_rates(weekdays, correlated[:, 2], scale),
+        **_zero_rates(tes),
     }
 
 
-def _zero_rates(weekdays: np.ndarray, bonds: np.ndarray, scale: np.ndarray) -> dict[str, pd.Series]:
-    """In percent. They rise when the bond index falls, and each also has shocks of its own."""
-    own = np.random.default_rng([SEED, 1]).standard_normal((len(weekdays), len(CURVE)))
+def _zero_rates(bonds: pd.Series) -> dict[str, pd.Series]:
+    """In percent. They rise when the bond index falls, each by its own random multiple of that move."""
+    falls = (MARKETS[2].drift - bonds.diff()).fillna(0.0) / MARKETS[2].volatility
+    own = np.random.default_rng([SEED, 1]).standard_normal((len(bonds), len(CURVE)))
     rates = {}
     for (years, (usual, volatility)), shocks in zip(CURVE.items(), own.T, strict=True):
-        path = _log_prices(
-            Market("bvc", volatility), weekdays, (math.sqrt(0.19) * shocks - 0.9 * bonds) * scale
+        steps = volatility * falls * (0.95 + 0.3 * shocks)
+        rates[f"TES_{years}Y"] = (usual + steps.ewm(alpha=RATE_PULL, adjust=False).mean() / RATE_PULL).round(
+            4
         )
-        rates[f"TES_{years}Y"] = (usual + path).round(4)
     return rates
 
 

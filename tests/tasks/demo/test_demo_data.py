@@ -32,9 +32,9 @@ def demo(tmp_path_factory):
     )
 
 
-def test_five_labelled_series_end_the_day_before(demo):
+def test_five_labelled_series_and_a_curve_end_the_day_before(demo):
     quotes, _, days = demo
-    assert list(quotes) == ["TRM", "COLCAP", "IDXTES", "RBOB", "GASOLINE_M"]
+    assert list(quotes) == ["TRM", "COLCAP", "IDXTES", "RBOB", "GASOLINE_M", "TES_1Y", "TES_5Y", "TES_10Y"]
     for name, own in quotes.items():
         assert own.config.label == "simulated" and "simulated" in own.config.file
         assert days[name].index[-1] == pd.Timestamp("2026-12-17")
@@ -52,6 +52,8 @@ def test_returns_look_like_a_market(demo):
     returns = pd.DataFrame(
         {name: frame["log_return"][frame["excluded"].isna()] for name, frame in days.items()}
     )
+    # A short bond's return is mostly carry, so the curve is judged by the moves of its rates.
+    returns = returns.assign(**{name: days[name]["rate"].diff() for name in days if name.startswith("TES_")})
     assert (returns.kurt() > 2).all()
     # Twice the standard error of an autocorrelation among independent draws.
     assert all(returns[name].dropna().abs().autocorr() > 2 / np.sqrt(1400) for name in returns)

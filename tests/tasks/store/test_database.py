@@ -32,6 +32,7 @@ PROMISED = {
     "quality_findings": "series date value severity",
     "runs": "run_id status configuration code_version",
 }
+NOT_ASKED_FOR = ("capital", "dv01", "horizon_backtests", "horizon_risk", "portfolio_parts", "range_versions")
 BOOK = """
 [portfolios.book]
 positions = { A = 10, B = -5 }
@@ -86,7 +87,8 @@ def test_the_views_work_when_the_file_is_attached_under_another_name(filled):
             "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"
         )
         for (view,) in views.fetchall():
-            assert connection.sql(f"SELECT * FROM elsewhere.{view} LIMIT 1").fetchall(), view
+            rows = connection.sql(f"SELECT * FROM elsewhere.{view} LIMIT 1").fetchall()
+            assert bool(rows) == (view not in NOT_ASKED_FOR), view
 
 
 @pytest.mark.parametrize(
