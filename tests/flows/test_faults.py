@@ -28,7 +28,16 @@ TOML = TWO_SERIES.replace('"hs",', '"hs", "official",').replace(
     "[portfolios.book]\npositions = { A = 10, B = -5 }\n"
     'limit = { measure = "var", level = 0.025, amount = 20 }\n'
 )
-VIEWS = ("forecasts", "portfolio_risk", "official_weights", "portfolio_limits", "fit_parameters", "backtests")
+VIEWS = (
+    "forecasts",
+    "portfolio_risk",
+    "official_weights",
+    "portfolio_limits",
+    "fit_parameters",
+    "backtests",
+    "stress_legs",
+    "risk_changes",
+)
 
 # Imports once, then forks a victim for each line that it is sent, and prints its id and its exit status.
 VICTIMS = """
