@@ -68,8 +68,10 @@ def mark(factors: Sequence[Factor], days: Dates) -> Marks:
                 estimated[end, column] = True
     # Of a move over several days, only the part that the others do not explain grew with their number.
     daily = np.where(real & ~ordinary, expected + (moves - expected) / np.sqrt(spans), moves)
-    # Given the expected move alone, a model would take a hedge for a perfect one.
-    daily += np.where(unknown, residuals, 0.0)
+    # Given the expected move alone, a model would take a hedge for a perfect one. A gap's first day needs no
+    # borrowed residual, since the price that ends the gap brings a real one.
+    first_of_gap = missing & ~np.vstack([np.zeros_like(missing[:1]), (estimated & ~priced)[:-1]])
+    daily += np.where(unknown & ~first_of_gap, residuals, 0.0)
     return Marks(column_of("prices") * np.exp(drift), moves, daily, real, estimated, ~priced & ~missing)
 
 
