@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import riskcore
 from riskcore import forecasting
 from riskcore.errors import NotConverged
+from riskcore.models.inputs import as_inputs
 from tasks.forecast import plan, rows
 from tests.project import TWO_SERIES, Project, outcome_of
 
@@ -69,7 +70,7 @@ def failing_on(last_return):
     estimate = forecasting.estimate
 
     def stand_in(model, returns, levels):
-        if last_return is None or np.isclose(returns[-1], last_return, rtol=1e-9, atol=0):
+        if last_return is None or np.isclose(as_inputs(returns).returns[-1], last_return, rtol=1e-9, atol=0):
             raise NotConverged("made to fail")
         return estimate(model, returns, levels)
 

@@ -25,10 +25,9 @@ def exported(tmp_path_factory):
 def test_csv_is_as_a_spanish_excel_expects(exported, tmp_path):
     assert exported.cli("export", "forecasts", "--out", tmp_path / "out.csv").status == 0
     assert (tmp_path / "out.csv").read_bytes().startswith(b"\xef\xbb\xbfseries;model;level")
-    read = pd.read_csv(
-        tmp_path / "out.csv", sep=";", decimal=",", encoding="utf-8-sig", float_precision="round_trip"
-    )
-    assert list(read["var"]) == list(exported.forecasts()["var"])
+    read = pd.read_csv(tmp_path / "out.csv", sep=";", encoding="utf-8-sig", dtype=str)
+    assert not read["var"].str.contains(".", regex=False).any()
+    assert [float(text.replace(",", ".")) for text in read["var"]] == list(exported.forecasts()["var"])
     assert set(read["series"]) == {f"'{FORMULA}", "B"}
 
 
