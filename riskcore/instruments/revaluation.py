@@ -36,6 +36,11 @@ class Revaluation:
         return np.asarray(self.legs[leg].pnl(self._levels, self._moves(moves)) / self._divisors[leg])
 
     @cached_property
+    def carry(self) -> Floats:
+        """Each leg's growth if no factor moves."""
+        return self.growth(np.zeros((1, len(self.factors))))[:, 0]
+
+    @cached_property
     def _divisors(self) -> Floats:
         """What has matured has no exposure, and no P&L either."""
         return np.where(self.exposures == 0.0, 1.0, self.exposures)

@@ -9,7 +9,8 @@ import numpy as np
 
 from riskcore import forecasting
 from riskcore.arrays import Floats, Ints
-from riskcore.instruments import Revaluation
+from riskcore.carry import scaled
+from riskcore.instruments import Revaluation, total
 from riskcore.models import registry
 from riskcore.models.base import Window
 from riskcore.portfolio import registry as joint_registry
@@ -97,7 +98,7 @@ class Appraiser:
         history = book_history(returns, exposures / gross, book)
         window = Window(min(fit.observations, len(history)), self._expanding)
         risk = forecasting.predict(registry.load(fit.model), fit.params, history, window, self._levels)
-        return np.asarray(gross * np.array([risk.var[-1], risk.es[-1]]))
+        return np.asarray(gross * np.array([risk.var[-1], risk.es[-1]]) + carry_of(book, exposures))
 
     def _filtered(self, fit: StoredFit, valuation: Valuation) -> Outlooks:
         returns, start = valuation.model_returns, _known(valuation, fit.window_start, "left")
@@ -113,10 +114,14 @@ def _known(valuation: Valuation, day: np.datetime64, side: Literal["left", "righ
     return int(np.searchsorted(valuation.paths[0][1:], day, side))
 
 
-def combined(weights: Mapping[str, Floats], figures: Mapping[str, Floats]) -> Floats:
-    """The weighted sum. Members that have no figure leave their weight to the others."""
+def carry_of(book: Revaluation | None, exposures: Floats) -> float:
+    return float(total(exposures, book.carry[:, None])[0]) if book else 0.0
+
+
+def combined(weights: Mapping[str, Floats], figures: Mapping[str, Floats], carry: float) -> Floats:
+    """The weighted sum, about the carry. Members that have no figure leave their weight to the others."""
     own = np.array(list(figures.values()))
     shares = np.where(np.isnan(own), 0.0, np.array([weights[member] for member in figures])[:, None])
     with np.errstate(invalid="ignore"):
         mean = np.where(shares > 0, shares * own, 0.0).sum(axis=0) / shares.sum(axis=0)
-    return np.asarray(mean * sum(weights.values()))
+    return scaled(mean, sum(weights.values()), carry)

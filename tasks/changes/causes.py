@@ -16,7 +16,7 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.instruments import Revaluation, day_number
 from riskcore.shapley import shapley
-from tasks.changes.appraisal import Appraiser, Mix, StoredFit, combined
+from tasks.changes.appraisal import Appraiser, Mix, StoredFit, carry_of, combined
 from tasks.derived.books import StoredBook
 
 CAUSES = ("positions", "prices", "volatility", "model")
@@ -50,7 +50,8 @@ def split_change(appraiser: Appraiser, before: Side, after: Side) -> Floats:
     def of_state(own: int, at: int, seen: int, modelled: int) -> Floats:
         weights, fits = sides[modelled].mix.weights, sides[modelled if same_legs else own].mix.fits
         figures = {name: of_member(fits[name], own, at, seen) for name in weights if name in fits}
-        return combined(weights, figures) if figures else np.full_like(after.reported, np.nan)
+        carry = carry_of(*held[own, at])
+        return combined(weights, figures, carry) if figures else np.full_like(after.reported, np.nan)
 
     def figure(state: tuple[int, ...]) -> Floats:
         return of_state(state[0] * traded, state[1] * repriced, state[2], state[3])

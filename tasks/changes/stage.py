@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Floats, Ints
-from tasks.changes.appraisal import Appraiser, Mix, combined, stored_mixes
+from riskcore.carry import scaled
+from tasks.changes.appraisal import Appraiser, Mix, carry_of, combined, stored_mixes
 from tasks.changes.causes import CAUSES, Side, split_change
 from tasks.derived.evening import Evening
 from tasks.derived.keeping import Result, Tables
@@ -61,7 +62,8 @@ def parts_alone(evening: Evening, days: Ints) -> Tables:
                 member: appraiser.figures(mix.fits[member], book.valuation, side.day, today, exposures)
                 for member in mix.weights
             }
-            var, es = signs * subject.book.widening[day] * combined(mix.weights, figures) + 0.0
+            carry, widening = carry_of(today, exposures), subject.book.widening[day]
+            var, es = signs * scaled(combined(mix.weights, figures, carry), widening, carry) + 0.0
             rows += [(side.day, part, exposures.sum(), *each) for each in zip(levels, var, es, strict=True)]
     columns = ["origin_date", "part", "exposure", "level", "standalone_var", "standalone_es"]
     return {"part_risk": pd.DataFrame(rows, columns=columns)}

@@ -57,15 +57,18 @@ class Panel:
         if subject.settings.pinned:
             ones = np.ones((*members[0].risk.shape[1:], 1))
             return Official(replace(members[0], model=OFFICIAL), self._members, ones, ones, ones[..., 0])
-        outcomes = np.append(subject.returns[1:], np.nan)[self._span]
+        # Carry is certain, so the members are judged, and recalibrated, on the rest.
+        carry = subject.book.carry[self._span] if subject.book else np.zeros(len(self._span))
+        outcomes = np.append(subject.returns[1:], np.nan)[self._span] - carry
         outcomes[-1] = np.nan
-        forecasts = [Risk(*figures) for figures in self._risk]
+        forecasts = [Risk(*figures) for figures in self._risk - carry[:, None]]
         priors = list(official_priors(subject.settings.members).values())
         combined = combine(
             outcomes, forecasts, subject.settings.levels, int(rows[0]), priors=priors, check_input=False
         )
         kept = rows - rows[0]
         risk = np.stack((combined.risk.var, combined.risk.es, combined.risk.expectile))[:, kept]
+        risk += carry[rows, None]
         lacking = np.isnan(self._risk[:, 0, rows]).any(axis=(0, 2))
         status = np.select([np.isnan(risk[0]).any(axis=1), lacking], ["no_member", "partial"], "ok")
         weights = combined.weights[kept]

@@ -8,6 +8,7 @@ import numpy as np
 from riskcore import forecasting
 from riskcore.arrays import Floats, Ints
 from riskcore.blocks import Blocks
+from riskcore.carry import scaled
 from riskcore.instruments import Revaluation, total
 from riskcore.models import registry
 from riskcore.models.base import Estimate
@@ -17,7 +18,7 @@ from riskcore.portfolio.outlook import Outlooks, predict_in_full
 
 @dataclass(frozen=True)
 class Held:
-    """A book's weights on a unit's days and on its blocks' refit days, and each day's `Book.widening`.
+    """A book's weights on a unit's days and on its blocks' refit days, and each day's widening and carry.
 
     The weights' columns are those of the returns, which are the `columns` of a book that is `width` wide.
     Where the returns are those of risk factors, each day and each refit day has a revaluation of the legs.
@@ -27,6 +28,8 @@ class Held:
     weights: Floats
     refit_weights: Floats
     widening: Floats
+    carry: Floats
+    leg_carry: Floats
     columns: tuple[int, ...]
     width: int
     revaluations: Sequence[Revaluation | None]
@@ -71,12 +74,12 @@ class JointForecaster:
         """`Figures.legs`, from each day's last prediction. A leg that is not held has NaN."""
         legs = np.full((*self._legs.shape[:3], self._held.width), np.nan)
         legs[..., list(self._held.columns)] = self._legs
-        legs[:3] *= self._held.widening[:, None, None]
+        legs[:3] = scaled(legs[:3], self._held.widening[:, None, None], self._held.leg_carry[:, None])
         return legs
 
 
 class PositionsForecaster:
-    """A single-series model on the history that each day's own positions would have had."""
+    """A single-series model on the history that each day's own positions would have had, plus carry."""
 
     def __init__(self, model: str, blocks: Blocks, held: Held) -> None:
         self._model, self._blocks, self._held = registry.load(model), blocks, held
@@ -104,4 +107,4 @@ class PositionsForecaster:
             figures.append(
                 np.stack((risk.var, risk.es, risk.expectile))[:, blocks.positions[run] - blocks.ends[block]]
             )
-        return np.concatenate(figures, axis=1)
+        return np.asarray(np.concatenate(figures, axis=1) + self._held.carry[days, None])

@@ -110,6 +110,8 @@ def _units(schedule: Schedule, model: str, days: Ints, fits: Mapping[str, Fitted
                 weights,
                 at_refits,
                 book.widening[piece],
+                book.carry[piece],
+                book.leg_carry[piece],
                 past.columns,
                 len(book.legs),
                 *(

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.blocks import Blocks, Fitted, Forecaster, SeriesForecaster, forecast_blocks
+from riskcore.carry import clear_of_rounding, scaled
 from riskcore.models import registry
 from tasks.forecast.on_books import Held, JointForecaster, PositionsForecaster
 
@@ -86,7 +87,10 @@ def compute(unit: Unit) -> Computed:
     else:
         forecaster = (JointForecaster if held.joint else PositionsForecaster)(unit.model, blocks, held)
     made = forecast_blocks(blocks, forecaster, unit.known)
-    risk = made.risk if held is None else made.risk * held.widening[:, None]
+    risk = made.risk
+    if held:
+        carry = held.carry[:, None]
+        risk = clear_of_rounding(scaled(risk, held.widening[:, None], carry), carry, blocks.levels)
     legs = forecaster.legs() if isinstance(forecaster, JointForecaster) else None
     figures = Figures(unit.model, unit.days, risk, made.status, unit.first_block + made.served_by, legs)
     return Computed(figures, {unit.first_block + block: fit for block, fit in made.fits.items()})

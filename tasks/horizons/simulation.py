@@ -1,11 +1,12 @@
 """VaR and ES over several days, from paths along which volatility clusters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from riskcore.arrays import Floats, Ints, tail_probability
+from riskcore.carry import clear_of_rounding
 from riskcore.errors import AbsurdFit, FitFailed
 from riskcore.fitting import Fit
 from riskcore.forecasting import WIDEST
@@ -20,7 +21,7 @@ from tasks.forecast.fingerprints import of_names
 from tasks.forecast.plan import make_batches, stored_fits
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Unit, compute
-from tasks.market.calendars import DAY, WEEKDAYS
+from tasks.horizons.holding import Holding
 from tasks.market.subjects import Subject
 from tasks.store.ledger import Ledger
 
@@ -30,10 +31,14 @@ FEWEST_PATHS, PATHS_BEYOND = 20_000, 100
 
 @dataclass(frozen=True)
 class Simulated:
-    """VaR and ES on the return scale: `one_day` is (days, 2, levels), and `risk` has horizons in front."""
+    """VaR and ES on the return scale: `one_day` is (days, 2, levels), and `risk` has horizons in front.
+
+    `carry`, (horizons, days), is what a book gains if no factor moves.
+    """
 
     one_day: Floats
     risk: Floats
+    carry: Floats
     status: np.ndarray
 
 
@@ -60,6 +65,7 @@ def simulate(ledger: Ledger, schedule: Schedule, model: str, days: Ints) -> Simu
     shape = (len(days), 2, len(settings.levels))
     status = np.empty((len(settings.horizons), len(days)), dtype=object)
     one_day, risk = np.full(shape, np.nan), np.full((len(settings.horizons), *shape), np.nan)
+    carry = np.zeros(status.shape)
     for batch in make_batches(schedule, {model: days}, stored_fits(ledger, schedule, {model: days})):
         for unit in batch:
             computed, rows = compute(unit), np.searchsorted(days, unit.days)
@@ -70,41 +76,35 @@ def simulate(ledger: Ledger, schedule: Schedule, model: str, days: Ints) -> Simu
                 params = (unit.known.get(block) or computed.fits[block + unit.first_block]).estimate.params
                 for number, horizon in enumerate(settings.horizons):
                     try:
-                        risk[number, rows[own]] = _figures(subject, unit, own, block, params, horizon)
+                        made = _figures(subject, unit, own, block, params, horizon)
+                        risk[number, rows[own]], carry[number, rows[own]] = made
                     except FitFailed as failure:
                         status[number, rows[own]] = failure.status
-    return Simulated(one_day, risk, status)
+    return Simulated(one_day, risk, carry, status)
 
 
 def _figures(
     subject: Subject, unit: Unit, own: int, block: int, params: Mapping[str, float], horizon: int
-) -> Floats:
-    """For the unit's day `own`. Random numbers are seeded by the series, the date and the horizon."""
+) -> tuple[Floats, float]:
+    """With the carry, for the unit's day `own`. The series, date and horizon seed the random numbers."""
     (returns, window), levels, held = unit.blocks.history(block, own), unit.blocks.levels, unit.held
     origin, paths = subject.dates[unit.days[own]], path_count(subject)
     seed = int(of_names(subject.name, str(origin), horizon)[0])
     if held is None:
         unused = Risk(*np.empty((3, 1, len(levels))))
         fit = Fit(unit.model, levels, returns, Estimate(params), unused)
-        return np.asarray(horizon_forecast(fit, horizon, paths=paths, seed=seed)[["var", "es"]].to_numpy().T)
+        return horizon_forecast(fit, horizon, paths=paths, seed=seed)[["var", "es"]].to_numpy().T, 0.0
     outlooks = Outlooks(joint_registry.load(unit.model), params, returns, window, levels)
+    book = held.revaluations[own]
+    holding = Holding(book, origin, horizon) if book else None
+    stops = {horizon, *(holding.stops if holding else ())}
+    carry = float(total(held.weights[own], holding.carry)[0]) if holding else 0.0
     with np.errstate(over="ignore", invalid="ignore"):
-        moves = simulate_moves(outlooks, len(returns), horizon, paths, np.random.default_rng(seed))
-        if book := held.revaluations[own]:
-            growth = replace(book, elapsed=_calendar_days(origin, horizon)).growth(moves)
-        else:
-            growth = np.expm1(moves.T)
+        moves = simulate_moves(outlooks, len(returns), stops, paths, np.random.default_rng(seed))
+        growth = holding.growth(moves) if holding else np.expm1(moves[horizon].T)
         outcomes = total(held.weights[own], growth)
     if np.isfinite(outcomes).all():
-        figures = var_and_es(outcomes, levels) + 0.0
+        figures = clear_of_rounding(var_and_es(outcomes, levels), carry, levels) + 0.0
         if book or np.abs(figures).max() <= WIDEST * np.sqrt(horizon) * np.abs(returns).max():
-            return figures
+            return figures, carry
     raise AbsurdFit(f"paths of {unit.model} explode within {horizon} days")
-
-
-def _calendar_days(origin: np.datetime64, horizon: int) -> float:
-    """The time that passes for a bond or a forward: that many weekdays."""
-    end = np.array([origin])
-    for _ in range(horizon):
-        end = WEEKDAYS.next_day(end)
-    return float((end[0] - origin) / DAY)

@@ -28,7 +28,10 @@ def horizons(evening: Evening, days: Ints) -> Tables:
     figures = {model: (made.one_day, made.risk)}
     if settings.combined and settings.pinned in (None, model):
         official = evening.reported.figures[days]
-        figures[OFFICIAL] = official, _rescaled(made.risk, made.one_day, official, sides)
+        carry = subject.book.carry[days, None, None] if subject.book else 0.0
+        later = made.carry[..., None, None]
+        rescaled = _rescaled(made.risk - later, made.one_day - carry, official - carry, sides)
+        figures[OFFICIAL] = official, rescaled + later
     gross = np.abs(subject.book.exposures[days]).sum(axis=1) if subject.book else np.full(len(days), np.nan)
     frames = [
         pd.DataFrame(
@@ -55,7 +58,10 @@ def horizons(evening: Evening, days: Ints) -> Tables:
 
 
 def _rescaled(risk: Floats, own: Floats, official: Floats, sides: Floats) -> Floats:
-    """The simulated figures, as far from `official` as the model's one-day ones, where both are losses."""
+    """The simulated figures, as far from `official` as the model's one-day ones, where both are losses.
+
+    All are net of carry.
+    """
     losses = (sides * own > 0) & (sides * official > 0)
     scaled = risk * np.divide(official, own, out=np.ones_like(own), where=losses)
     scaled[:, :, 1] = sides * np.maximum(sides * scaled[:, :, 0], sides * scaled[:, :, 1])

@@ -47,6 +47,7 @@ class Book:
 
     Exposures are in the portfolio's currency. By day, `hedges` is the hedge leg or -1, `traded` says that
     the positions changed, and `widening` is the factor on a forecast whose day a leg's holiday makes riskier.
+    `leg_carry` is each leg's gain by the next day if no factor moves, over the book's gross exposure.
     `revaluations` are there for the days on which the book is modelled by factor. `series` are each leg's.
     """
 
@@ -58,6 +59,7 @@ class Book:
     hedges: Ints
     traded: Bools
     widening: Floats
+    leg_carry: Floats
     revaluations: dict[int, Revaluation]
 
     @cached_property
@@ -71,6 +73,11 @@ class Book:
     @cached_property
     def weights(self) -> Floats:
         return weights_of(self.exposures)
+
+    @cached_property
+    def carry(self) -> Floats:
+        """Added leg by leg, so that a leg that is not held changes no bit."""
+        return np.asarray(self.leg_carry.cumsum(axis=1)[:, -1])
 
 
 def weights_of(exposures: Floats) -> Floats:

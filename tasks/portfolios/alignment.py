@@ -81,9 +81,11 @@ def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], 
             revaluations[day] = _revaluation(valuation, row, next_dates[day])
 
     units, exposures = _units_and_exposures(stated, holdings, factors, dates, rows, unit_exposures, rates)
-    weights, widening = weights_of(exposures), np.ones(len(dates))
+    weights, widening, carry = weights_of(exposures), np.ones(len(dates)), np.zeros(shape)
     for valuation, own, columns in valued:
-        widening[own] = valuation.widening(valuation.rows_of(dates[own]), weights[np.ix_(own, columns)])
+        origins, cells = valuation.rows_of(dates[own]), np.ix_(own, columns)
+        widening[own] = valuation.widening(origins, weights[cells])
+        carry[cells] = weights[cells] * valuation.carry(origins, next_dates[own])
     traded = np.append(False, (np.diff(holdings.amounts[rows], axis=0) != 0).any(axis=1))
     series, kinds = tuple(leg.series(config) for leg in legs), tuple(each.kind for each in instruments)
     hedges = _hedges(book, tuple(leg.name for leg in legs), exposures, sets[past_of])
@@ -101,7 +103,7 @@ def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], 
         ),
         pasts=tuple(pasts),
         past_of=past_of,
-        book=Book(legs, series, kinds, units, exposures, hedges, traded, widening, revaluations),
+        book=Book(legs, series, kinds, units, exposures, hedges, traded, widening, carry, revaluations),
         first_day=int(np.searchsorted(np.append(dates[1:], next_dates[-1]), holdings.since[0], side="right")),
     )
     if subject.first_day == len(dates):

@@ -104,6 +104,12 @@ class Valuation:
             np.column_stack([np.any([flags[name] for name in leg.factors], axis=0) for leg in self._legs]),
         )
 
+    def carry(self, rows: Ints, until: Dates) -> Floats:
+        """Each leg's P&L over its exposure from those rows to the days `until`, if no factor moves."""
+        levels, none = self.levels(rows), np.zeros(len(rows))
+        still = dict.fromkeys(self.factors, none) | {TIME: until.astype(np.float64) - self._times[rows]}
+        return np.column_stack([growth(leg, levels, still) if leg.maturity else none for leg in self._legs])
+
     @cached_property
     def model_returns(self) -> Floats:
         """The log returns on the `real` days, each on the scale of one of its own trading days."""
