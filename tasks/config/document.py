@@ -17,6 +17,7 @@ from tasks.config.references import (
     check_includes,
     check_instruments,
     check_scenarios,
+    conversion_fault,
     not_among,
 )
 from tasks.config.section import Section
@@ -64,6 +65,11 @@ class Config(Section):
             for legs, known in ((held, self.holdable), (book.fx.values(), self.series)):
                 for leg in (leg for leg in legs if leg not in known):
                     raise ValueError(f"portfolios.{name}: {not_among('series', leg, known)}")
+            for leg, rate in book.fx.items():
+                if (book.includes or leg in self.instruments) and (
+                    fault := conversion_fault(leg, rate, self.instruments, self.series)
+                ):
+                    raise ValueError(f"portfolios.{name}.fx: {fault}")
         for name in set(self.instruments) & {*self.series, *self.portfolios}:
             raise ValueError(f"{name!r} names both an instrument and a series or portfolio; rename one")
         check_curves(self.curves, self.series)

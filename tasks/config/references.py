@@ -48,6 +48,17 @@ def check_instruments(instruments: Mapping[str, InstrumentConfig], curves: Curve
             )
 
 
+def conversion_fault(
+    holding: str, rate: str, instruments: Mapping[str, InstrumentConfig], series: Series
+) -> str | None:
+    """Why that series cannot convert a leg or an included portfolio, if it cannot."""
+    if series[rate].kind == "yield":
+        return f"{holding} needs an exchange rate, and {rate} is a yield"
+    if holding in instruments and instruments[holding].fx == rate:
+        return f"{holding} is a forward on {rate}, so its value is converted already; remove it from fx"
+    return None
+
+
 def check_scenarios(scenarios: Mapping[str, Scenario], curves: Curves, series: Series) -> None:
     for name, scenario in scenarios.items():
         if SPELL_NAME.fullmatch(name):

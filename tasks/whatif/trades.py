@@ -9,6 +9,7 @@ import pandas as pd
 
 from tasks.config import Config
 from tasks.config.document import not_among
+from tasks.config.references import conversion_fault
 from tasks.errors import UsageError
 from tasks.market.instruments import instrument_of
 from tasks.market.legs import Leg, included_in
@@ -48,6 +49,12 @@ def read_trades(inputs: Inputs, portfolio: str, trades: Sequence[str], rates: Se
         fx = converted.get(leg, config.portfolios[owner].fx.get(holding))
         if fx is not None and fx not in config.series:
             raise UsageError(f"--fx: {not_among('series', fx, config.series)}")
+        if (
+            leg in converted
+            and fx
+            and (fault := conversion_fault(holding, fx, config.instruments, config.series))
+        ):
+            raise UsageError(f"--fx: {fault}")
         if holding in own and fx != own[holding]:
             raise UsageError(f"--fx is for a new leg, and {owner} has {holding} already")
         read.append(Trade(owner, holding, units, fx))

@@ -181,6 +181,8 @@ def test_a_book_whose_only_bond_matures_goes_flat_and_one_never_held_is_an_error
         ('"hedge", "bonds"]', '"hedge", "shares"]', "would count shares twice"),
         ('"hedge", "bonds"]', '"hedge", "bond"]', "unknown portfolio 'bond'; did you mean 'bonds'"),
         ('fx = { hedge = "X" }', "", "bank is in COP and hedge in USD"),
+        ('fx = { hedge = "X" }', 'fx = { hedge = "Y5" }', "hedge needs an exchange rate, and Y5 is a yield"),
+        ("horizons = [5]", 'fx = { NDF = "X" }', "NDF is a forward on X, so its value is converted already"),
         ('curve = "TES"', 'curve = "UVR"', "instruments.LONG: unknown curve 'UVR'"),
         ('5 = "Y5"', '5 = "Y10"', "Y10 is its 5-year point"),
         ('5 = "Y5"', '0.5 = "Y5"', "fraction of a year in quotes"),

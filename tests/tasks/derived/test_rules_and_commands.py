@@ -149,6 +149,7 @@ def test_a_whatif_imports_neither_prefect_nor_great_expectations(june):
         ("bonds --trade SHORT=1", "SHORT matured on 2021-06-20"),
         ("bank --trade A=1", "say which of shares, hedge, bonds trades 'A'"),
         ("shares --trade B=1 --fx B=EUR", "unknown series 'EUR'"),
+        ("shares --trade B=1 --fx B=Y5", "Y5 is a yield"),
     ],
 )
 def test_a_bad_trade_is_named(june, arguments, told):
