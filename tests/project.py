@@ -17,6 +17,7 @@ import pandas as pd
 from flows.cli import main
 from tasks.config import load_config
 from tasks.forecast.units import compute_batch
+from tests.remembering import remembered_suites
 
 LAST_DAY = "2021-06-30"
 FIGURES = "series, model, level, origin_date, target_date, var, es, expectile, realized, hit, fit_id, status"
@@ -144,7 +145,7 @@ class Project:
         gc.freeze()
         write_parquet = "tasks.publish.stage._write_parquet"
         parquet = contextlib.nullcontext() if self.parquet else mock.patch(write_parquet)
-        with mock.patch.object(pipeline, "Steps", DirectSteps), parquet:
+        with mock.patch.object(pipeline, "Steps", DirectSteps), parquet, remembered_suites():
             return endings.run_to_its_end(command, self.path, None, **options)
 
     def cli(self, *arguments):
