@@ -10,6 +10,7 @@ from tasks.changes.causes import CAUSES, Side, split_change
 from tasks.derived.evening import Evening
 from tasks.derived.keeping import Result, Tables
 from tasks.market.calendars import DAY
+from tasks.market.sides import loss_signs
 from tasks.market.subjects import Subject
 
 MEASURES = ("var", "es")
@@ -24,7 +25,7 @@ def changes(evening: Evening, days: Ints) -> Tables:
     for row, day in enumerate(days.tolist()):
         if (before := sides[day - 1]) and (after := sides[day]):
             parts[row] = split_change(appraiser, before, after)
-    signs, cells = np.where(levels < 0.5, -1.0, 1.0), len(MEASURES) * len(levels)
+    signs, cells = loss_signs(levels), len(MEASURES) * len(levels)
     previous, current = (
         signs * np.array([_reported(evening, day) for day in own]) for own in (days - 1, days)
     )
@@ -50,7 +51,7 @@ def parts_alone(evening: Evening, days: Ints) -> Tables:
     subject, appraiser, rows = evening.subject, Appraiser(evening), []
     assert subject.book is not None
     levels = subject.settings.levels
-    signs = np.where(np.array(levels) < 0.5, -1.0, 1.0)
+    signs = loss_signs(levels)
     for day, mix in stored_mixes(evening, days).items():
         if (side := _side(evening, day, mix)) is None:
             continue

@@ -21,7 +21,6 @@ class Holding:
         left = [day_number(leg.maturity) - book.day if leg.maturity else np.inf for leg in book.legs]
         self.stops: list[int] = np.minimum(np.searchsorted(elapsed, left) + 1, horizon).tolist()
         self._books = {stop: replace(book, elapsed=elapsed[stop - 1]) for stop in set(self.stops)}
-        self._still = np.zeros((1, len(book.factors)))
 
     def growth(self, moves: Mapping[int, Floats]) -> Floats:
         """(legs, paths), from the summed moves at each of the `stops`."""
@@ -32,4 +31,4 @@ class Holding:
     @property
     def carry(self) -> Floats:
         """`growth` on the one path along which no factor moves."""
-        return self.growth(dict.fromkeys(self.stops, self._still))
+        return np.array([[self._books[stop].carry[leg]] for leg, stop in enumerate(self.stops)])

@@ -11,6 +11,7 @@ from riskcore.backtests.basel import zones
 from tasks.derived.books import StoredBook
 from tasks.derived.evening import Evening
 from tasks.derived.keeping import Tables
+from tasks.market.sides import loss_signs
 from tasks.portfolios.valuation import Valuation
 
 
@@ -67,7 +68,7 @@ def backtests(evening: Evening, days: Ints) -> Tables:
     if not frames:
         return {}
     rows = pd.concat(frames, ignore_index=True)
-    side, scale = np.where(rows["level"] < 0.5, -1.0, 1.0), rows["gross"].fillna(1.0)
+    side, scale = loss_signs(rows["level"]), rows["gross"].fillna(1.0)
     counts = {
         "periods": 1,
         "exceptions": ~(side * rows["realized"] <= side * rows["var"] * scale),

@@ -10,6 +10,7 @@ from tasks.derived.keeping import Result, Tables
 from tasks.forecast.schedule import make_schedule
 from tasks.horizons.outcomes import backtests, outcomes
 from tasks.horizons.simulation import path_count, simulate, simulating_model
+from tasks.market.sides import loss_signs
 from tasks.market.subjects import Subject
 
 
@@ -24,7 +25,7 @@ def horizons(evening: Evening, days: Ints) -> Tables:
     if not len(days):
         return {}
     model, levels = simulating_model(subject), np.array(settings.levels)
-    made, sides = simulate(evening.inputs.ledger, schedule, model, days), np.where(levels < 0.5, -1.0, 1.0)
+    made, sides = simulate(evening.inputs.ledger, schedule, model, days), loss_signs(levels)
     figures = {model: (made.one_day, made.risk)}
     if settings.combined and settings.pinned in (None, model):
         official = evening.reported.figures[days]

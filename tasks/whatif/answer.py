@@ -16,6 +16,7 @@ from tasks.forecast.schedule import make_schedule
 from tasks.forecast.stored import load_stored
 from tasks.forecast.units import compute_batch
 from tasks.market.legs import Leg
+from tasks.market.sides import loss_signs
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_subject
 from tasks.portfolios.stage import risk_factors
@@ -115,7 +116,7 @@ def _newest_figures(inputs: Inputs, subject: Subject) -> list[Record]:
         raise TailwatchError(
             f"{settings.lead} has no forecast of that book from {subject.dates[-1]}: {status}"
         )
-    scales = np.where(np.array(settings.levels) < 0.5, -1.0, 1.0) * np.abs(subject.book.exposures[-1]).sum()
+    scales = loss_signs(settings.levels) * np.abs(subject.book.exposures[-1]).sum()
     return [
         {"level": level, "side": "long" if level < 0.5 else "short", "var_amount": var, "es_amount": es}
         for level, var, es in zip(settings.levels, *(risk[:2] * scales + 0.0).tolist(), strict=True)
