@@ -14,10 +14,10 @@ import duckdb
 from pydantic import BaseModel
 
 from flows.cli import application, main
-from tasks.config import Config
+from tasks.config import Config, load_config
 
 PACKAGES = (
-    *("riskcore", "riskcore.backtests", "riskcore.distributions.stable"),
+    *("riskcore", "riskcore.backtests", "riskcore.distributions.stable", "riskcore.instruments"),
     *("tasks.config", "tasks.demo", "tasks.ingest", "tasks.report", "tasks.validate"),
 )
 IN_THE_DOCS = (
@@ -28,6 +28,8 @@ IN_THE_DOCS = (
     *("riskcore.distributions.expectile_map.tau_for_alpha", "riskcore.distributions.laws.Empirical"),
     *("riskcore.portfolio.fitting.fit_portfolio", "riskcore.portfolio.fitting.fit_sub_gaussian"),
     *("riskcore.models.registry.Family", "tasks.ingest.sources.transport.get"),
+    *("riskcore.ranges.misdating", "riskcore.ties.is_thin", "flows.cli.application"),
+    *("tasks.config.file_options.FileOptions", "tasks.demo.workbook.__name__"),
 )
 # In this order, on the frozen project. Each prints JSON.
 COMMANDS = (
@@ -47,13 +49,18 @@ COMMANDS = (
     "audit explain book 2021-06-16",
     "audit replay --from 2021-06-29 --to 2021-06-30 --models hs",
     "audit verify",
+    "check",
+    "whatif book --trade SHARE=100",
 )
+# These need the portfolios that the projects have had since format 2.
+ON_INSTRUMENTS = ("audit explain bonds 2021-06-16", "audit explain total 2021-06-16")
 
 
 def public_names(folder):
     """Runs `COMMANDS` in `folder`, which needs a Prefect server."""
     with contextlib.chdir(folder):
-        json_keys = [key for command in COMMANDS for key in _json_keys(command)]
+        commands = COMMANDS + (ON_INSTRUMENTS if load_config(folder / "tailwatch.toml").instruments else ())
+        json_keys = [key for command in commands for key in _json_keys(command)]
     names = {
         "commands and flags": _flags(application(), "tailwatch"),
         "configuration keys": _keys(Config, ""),

@@ -1,4 +1,4 @@
-"""The two promises, against the frozen release: its database goes on working, and so do its names."""
+"""The two promises, against each frozen release: its database goes on working, and so do its names."""
 
 import json
 import shutil
@@ -9,17 +9,22 @@ import duckdb
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tasks.store.formats import migrations
+from tasks.store.statements import migrations
 from tests.project import tailwatch
 from tests.release.public_names import public_names
 
-FROZEN = Path(__file__).parent / "format-1"
+FROZEN = Path(__file__).parent
 WHOLE_RANGE = ("--from", "2021-05-01", "--to", "2021-07-31")
 
 
+@pytest.fixture(params=["format-1", "format-2"])
+def release(request):
+    return FROZEN / request.param
+
+
 @pytest.fixture
-def frozen(tmp_path, monkeypatch, prefect_api):
-    with tarfile.open(FROZEN / "project.tar.xz") as archive:
+def frozen(release, tmp_path, monkeypatch, prefect_api):
+    with tarfile.open(release / "project.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     (tmp_path / "bi").mkdir()
     shutil.copy(tmp_path / "risk.duckdb", tmp_path / "bi" / "history.duckdb")
@@ -38,8 +43,8 @@ def ledger_tables(path):
         return {name: db.sql(f"FROM tw_ledger.{name} ORDER BY rowid").df() for name in names}
 
 
-def test_every_recorded_public_name_still_works(frozen):
-    recorded = json.loads((FROZEN / "public_names.json").read_text(encoding="utf-8"))
+def test_every_recorded_public_name_still_works(release, frozen):
+    recorded = json.loads((release / "public_names.json").read_text(encoding="utf-8"))
     today = public_names(frozen)
     assert {kind: sorted(set(names) - set(today[kind])) for kind, names in recorded.items()} == {
         kind: [] for kind in recorded
@@ -84,6 +89,7 @@ def test_a_command_that_reads_works_before_the_first_run_of_the_new_release(froz
     assert finished.status == 0, finished.out + finished.err
 
 
+@pytest.mark.parametrize("release", ["format-1"], indirect=True)
 def test_the_upgrade_is_told_and_outdates_only_what_the_new_rules_change(frozen):
     """INDEX and FUTURE have gaps, and the book holds FUTURE in another currency. The rest is unaffected."""
     before = tailwatch(
