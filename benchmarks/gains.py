@@ -7,7 +7,7 @@ import numpy as np
 from riskcore import DEFAULT_MODELS, combine, official_priors
 from riskcore.arrays import Floats, Levels
 from riskcore.backtests.losses import expectile_loss, fz0
-from riskcore.blocks import Blocks, SeriesForecaster, forecast_blocks
+from riskcore.forecasting.blocks import Blocks, SeriesForecaster, forecast_blocks
 from riskcore.models.base import Risk
 from riskcore.models.registry import load
 

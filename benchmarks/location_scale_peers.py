@@ -3,8 +3,9 @@
 import numpy as np
 from arch import arch_model
 
-from riskcore.models.location_scale import build, layout, parameters
+from riskcore.models.location_scale import build, layout
 from riskcore.models.location_scale.likelihood import objective
+from riskcore.models.location_scale.specification import parameter_vector
 
 _VOLATILITIES = {
     "garch": {},
@@ -30,6 +31,6 @@ def fit_arch(name, returns):
 def objective_at(name, params, returns):
     """Minus our log-likelihood. Peers start their recursions differently, so their own are not comparable."""
     specification = build(name).specification
-    theta = parameters.vector(specification, params)
+    theta = parameter_vector(specification, params)
     work = layout.workspace(len(theta), len(returns))
     return objective(theta, specification.form, np.array(returns), work)

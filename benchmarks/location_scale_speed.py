@@ -34,7 +34,7 @@ def scivol_params(name, fit, residuals):
     params = dict(zip(names, specification.fit(residuals).params, strict=True))
     if name == "egarch-t":
         # scivol centres |z| at its mean under Student's t, where we use √(2/π).
-        law = registry.load(name).law(
+        law = registry.load(name).distribution(
             params, registry.load(name).filter(fit.params, fit.returns, len(residuals))
         )
         params["omega"] += params["alpha"] * (np.sqrt(2.0 / np.pi) - 2.0 * law.lower_moments(0.0)[1])

@@ -18,8 +18,8 @@ from benchmarks.gains import BENCHMARK, gains, last_days, official, rolled
 from benchmarks.studies.series import read_days
 from riskcore import OFFICIAL_MEMBERS
 from riskcore.backtests import evaluate
-from riskcore.blocks import Blocks
 from riskcore.combination import MEMORY
+from riskcore.forecasting.blocks import Blocks
 from tasks.config.forecast import DEFAULT_LEVELS, DEFAULT_WINDOW
 from tasks.config.series import SeriesConfig
 from tasks.market.subjects import ROLL

@@ -19,7 +19,7 @@ from benchmarks.panel import DEFAULT_FOLDER, ESTIMATION_DAYS, read_panel
 from riskcore.arrays import Floats
 from riskcore.distributions.laws import Empirical, SkewT
 from riskcore.errors import NotConverged
-from riskcore.models.inputs import Inputs
+from riskcore.models.base import Inputs
 from riskcore.models.pooled import terms
 from riskcore.models.pooled.kernels import fit_weights, tilted, volatility
 from riskcore.models.pooled.model import TREND_LIMITS

@@ -1,20 +1,50 @@
-"""How a flow run ends: its state in Prefect, and the notification of a failure or a crash."""
+"""What Prefect learns of a run: its log, its final state, and the notification of a failure or a crash."""
 
-from contextlib import suppress
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
 from prefect.client.schemas.objects import FlowRun
-from prefect.runtime import deployment, flow_run
+from prefect.logging.handlers import APILogHandler
+from prefect.runtime import deployment, flow_run, task_run
 from prefect.states import Completed, State
 
 from flows.pipeline import RunSummary, run_pipeline
-from flows.runtime.logs import logs_to_flow_run
 from tasks.config import Config, load_config
 from tasks.errors import TailwatchError
 from tasks.publish.notify import notify_failure
 from tasks.run.outcomes import TROUBLE
 from tasks.run.scope import make_scope
+
+_PACKAGES = ("flows", "tasks", "riskcore")
+
+
+@contextmanager
+def logs_to_flow_run() -> Iterator[None]:
+    """Outside a flow run this does nothing."""
+    if not (run_id := flow_run.get_id()):
+        yield
+        return
+
+    def address(record: logging.LogRecord) -> bool:
+        """Label the record with this run, unless its thread belongs to another. A plain thread has none."""
+        record.flow_run_id, record.task_run_id = run_id, task_run.get_id()
+        return flow_run.get_id() in (run_id, None)
+
+    handler = APILogHandler()
+    handler.addFilter(address)
+    levels = {logger: logger.level for logger in map(logging.getLogger, _PACKAGES)}
+    for logger in levels:
+        logger.addHandler(handler)
+        logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.removeHandler(handler)
+            logger.setLevel(level)
 
 
 def run_to_its_end(command: str, path: Path, dask: str | None, **scope: Any) -> RunSummary:

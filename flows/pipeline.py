@@ -10,8 +10,7 @@ from flows.runtime.compiling import wait_for_backtests, wait_for_models
 from flows.steps import Steps
 from tasks.config import Config
 from tasks.publish.stage import keep_orphaned_history
-from tasks.run.outcomes import Outcome
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Outcome, Problems
 from tasks.run.progress import progress
 from tasks.run.scope import Scope
 from tasks.store.lock import writer_lock

@@ -15,16 +15,11 @@ from prefect.states import State
 from flows import artifact
 from flows.runtime.standby import dismiss_standby, run_suites
 from tasks.backtest import stage as backtest_stage
-from tasks.capital import stage as capital_stage
-from tasks.changes import stage as changes_stage
 from tasks.config import Config
 from tasks.config.origin import MOST_RETRIES
-from tasks.derived.evening import evenings_of
-from tasks.derived.keeping import Keeper
 from tasks.errors import TryAgain
 from tasks.forecast import stage as forecast_stage
 from tasks.forecast.units import Computed
-from tasks.horizons import stage as horizons_stage
 from tasks.ingest import stage as ingest_stage
 from tasks.ingest.batch import Batch
 from tasks.ingest.loading import Attempt
@@ -35,12 +30,17 @@ from tasks.portfolios.factors import Factor, risk_factors
 from tasks.publish import notify as notifications
 from tasks.publish import stage as publish_stage
 from tasks.report import write_report
+from tasks.results import capital as capital_stage
+from tasks.results import changes as changes_stage
+from tasks.results import horizons as horizons_stage
+from tasks.results import stress as stress_stage
+from tasks.results.snapshot import snapshots_of
+from tasks.results.writer import ResultWriter
 from tasks.returns import stage as returns_stage
 from tasks.run import outcomes
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Problems
 from tasks.run.scope import Scope
 from tasks.store.runs import Run
-from tasks.stress import stage as stress_stage
 from tasks.validate import stage as validate_stage
 
 log = logging.getLogger(__name__)
@@ -138,27 +138,27 @@ def stress(
     covered: Mapping[str, Dates],
     factors: Factors,
     problems: Problems,
-) -> Keeper:
+) -> ResultWriter:
     """Returns the stored forecasts and books that it read, so that the next three stages can reuse them."""
-    evenings = evenings_of(run.inputs, {name: subjects[name] for name in covered}, factors)
-    keeper = Keeper(run, scope, evenings, covered, problems)
-    keeper.keep(stress_stage.RESULTS)
-    return keeper
+    snapshots = snapshots_of(run.inputs, {name: subjects[name] for name in covered}, factors)
+    writer = ResultWriter(run, scope, snapshots, covered, problems)
+    writer.keep(stress_stage.RESULTS)
+    return writer
 
 
 @task(name="horizons", cache_policy=NO_CACHE, persist_result=False)
-def horizons(keeper: Keeper) -> None:
-    keeper.keep(horizons_stage.RESULTS)
+def horizons(writer: ResultWriter) -> None:
+    writer.keep(horizons_stage.RESULTS)
 
 
 @task(name="capital", cache_policy=NO_CACHE, persist_result=False)
-def capital(keeper: Keeper) -> None:
-    keeper.keep(capital_stage.RESULTS)
+def capital(writer: ResultWriter) -> None:
+    writer.keep(capital_stage.RESULTS)
 
 
 @task(name="changes", cache_policy=NO_CACHE, persist_result=False)
-def changes(keeper: Keeper) -> None:
-    keeper.keep(changes_stage.RESULTS)
+def changes(writer: ResultWriter) -> None:
+    writer.keep(changes_stage.RESULTS)
 
 
 @task(name="check limits", cache_policy=NO_CACHE, persist_result=False)

@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     from riskcore.errors import FitFailed as FitFailed
     from riskcore.errors import InvalidInput as InvalidInput
     from riskcore.errors import RiskcoreError as RiskcoreError
-    from riskcore.fitting import Fit as Fit
-    from riskcore.fitting import fit as fit
+    from riskcore.forecasting.fitting import Fit as Fit
+    from riskcore.forecasting.fitting import fit as fit
+    from riskcore.forecasting.rolling import roll as roll
     from riskcore.horizon import horizon_forecast as horizon_forecast
     from riskcore.models.base import Risk as Risk
     from riskcore.models.registry import DEFAULT_MODELS as DEFAULT_MODELS
@@ -42,7 +43,6 @@ if TYPE_CHECKING:
     from riskcore.portfolio.registry import JOINT_MODELS as JOINT_MODELS
     from riskcore.portfolio.subgaussian import SubGaussian as SubGaussian
     from riskcore.ranges import true_ranges as true_ranges
-    from riskcore.rolling import roll as roll
 
 _HOMES = {
     "backtest": "backtests.frames",
@@ -63,8 +63,8 @@ _HOMES = {
     "FitFailed": "errors",
     "InvalidInput": "errors",
     "RiskcoreError": "errors",
-    "Fit": "fitting",
-    "fit": "fitting",
+    "Fit": "forecasting.fitting",
+    "fit": "forecasting.fitting",
     "horizon_forecast": "horizon",
     "Risk": "models.base",
     "DEFAULT_MODELS": "models.registry",
@@ -77,7 +77,7 @@ _HOMES = {
     "JOINT_MODELS": "portfolio.registry",
     "SubGaussian": "portfolio.subgaussian",
     "true_ranges": "ranges",
-    "roll": "rolling",
+    "roll": "forecasting.rolling",
 }
 __all__ = sorted(_HOMES)
 

@@ -63,3 +63,18 @@ def rarest_level(levels: Levels) -> tuple[float, int]:
     """The most extreme level, and the sample size at which one return is expected beyond its VaR."""
     rarest = min(levels, key=tail_probability)
     return rarest, math.ceil(1.0 / tail_probability(rarest) - 1e-9)
+
+
+def side_of(level: float) -> float:
+    """The sign that turns a return into a positive loss: -1 below 0.5 (long), and 1 above (short)."""
+    return -1.0 if level < 0.5 else 1.0
+
+
+def sides_of(levels: ArrayLike) -> Floats:
+    """`side_of` each level."""
+    return np.where(np.asarray(levels) < 0.5, -1.0, 1.0)
+
+
+def position_of(level: float) -> str:
+    """The position that loses in this level's tail."""
+    return "long" if level < 0.5 else "short"

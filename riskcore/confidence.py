@@ -11,15 +11,15 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from riskcore import forecasting
 from riskcore.arrays import Floats, Levels
-from riskcore.checked import check_count
+from riskcore.checks.arguments import check_count
 from riskcore.errors import FitFailed, InvalidInput, NotConverged
-from riskcore.fitting import Fit
+from riskcore.forecasting import guards
+from riskcore.forecasting.fitting import Fit
+from riskcore.forecasting.trading_time import moves_of
 from riskcore.horizon import Simulates, generator_for
 from riskcore.models import registry
 from riskcore.models.base import Risk, Window
-from riskcore.trading_time import moves_of
 
 # The samples that fail to fit are the unusual ones. Leaving out many would make the interval too narrow.
 MOST_FAILURES = 0.1
@@ -67,15 +67,15 @@ def _replicate(fit: Fit, sample: Floats) -> Floats | None:
     if not np.isfinite(sample).all():
         return None
     try:
-        params = forecasting.estimate(model, sample, fit.levels)[0].params
+        params = guards.estimate(model, sample, fit.levels)[0].params
     except FitFailed:
         return None
     if isinstance(model, Resamples):
         risk = model.reforecast(params, sample, fit.returns, fit.levels)
     else:
         risk = model.predict(params, fit.returns, Window(size), fit.levels)
-    risk = forecasting.uncross(risk, fit.levels)
-    sane = forecasting.sane_days(risk, fit.returns, size, fit.levels)[0]
+    risk = guards.uncross(risk, fit.levels)
+    sane = guards.sane_days(risk, fit.returns, size, fit.levels)[0]
     return np.vstack((risk.var, risk.es, risk.expectile)) if sane else None
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from riskcore.arrays import Floats
-from riskcore.checked import checked_returns
+from riskcore.checks.arguments import checked_returns
 from riskcore.errors import InvalidInput
 
 

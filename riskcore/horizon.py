@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Floats, tail_probability
-from riskcore.checked import check_count
+from riskcore.checks.arguments import check_count
 from riskcore.distributions.laws import Empirical
 from riskcore.errors import AbsurdFit, InvalidInput
-from riskcore.fitting import Fit
-from riskcore.forecasting import WIDEST
+from riskcore.forecasting.fitting import Fit
+from riskcore.forecasting.guards import WIDEST
+from riskcore.forecasting.trading_time import moves_of
 from riskcore.models import registry
-from riskcore.trading_time import moves_of
 
 FEWEST_PATHS_BEYOND = 20
 _DRAWS_AT_ONCE = 2_000_000

@@ -23,8 +23,7 @@ from typing import Any, TypeVar, cast, overload
 import numba
 from numba.core import caching, event
 
-from riskcore.kernel_cache import kernel_cache
-from riskcore.kernel_sources import sources_of
+from riskcore.compilation.cache import kernel_cache, sources_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats
-from riskcore.date_order import check_dates
+from riskcore.checks.date_order import check_dates
 from riskcore.errors import InvalidInput
 
 # `misdating` is near -0.45 for ranges of their own day, and near 0 for those of the next.

@@ -80,7 +80,7 @@ def fitted_var(model: str, returns: pd.Series, level: float) -> pd.Series:
         raise fit.next_day
     if family_of(model).module == "location_scale":
         filtered = loaded.filter(fit.params, fit.returns, len(returns))
-        var = filtered.mean + filtered.sigma * loaded.law(fit.params, filtered).quantile(level)
+        var = filtered.mean + filtered.sigma * loaded.distribution(fit.params, filtered).quantile(level)
         return pd.Series(var[:-1], returns.index)
     lags = int(fit.params.get("order", QUANTILE_DAYS + 1))
     var = loaded.predict(fit.params, fit.returns[:-1], Window(lags), fit.levels).var[:, 0]

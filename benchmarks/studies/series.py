@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
-from tasks.ingest.files import load_files
+from tasks.ingest.loading import load_files
 from tasks.market.quotes import Quotes
 from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate

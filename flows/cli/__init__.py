@@ -20,19 +20,7 @@ def _version() -> str:
 
 def application() -> App:
     with importing():
-        from flows.cli import (
-            audit,
-            check,
-            export,
-            files,
-            init,
-            pipeline,
-            quality,
-            reading,
-            report,
-            serve,
-            whatif,
-        )
+        from flows.cli import audit, check, files, init, pipeline, quality, reading, whatif
     app = App(
         name="tailwatch",
         help="End-of-day market risk: next-day VaR, ES and expectiles, backtested and kept for audit.\n\n"
@@ -43,8 +31,8 @@ def application() -> App:
     )
     commands: tuple[Callable[..., int | None], ...] = (
         *(init.init, check.check, pipeline.demo),
-        *(pipeline.run, pipeline.backfill, pipeline.refit, serve.serve),
-        *(reading.status, report.report, reading.query, export.export, reading.dictionary, reading.models),
+        *(pipeline.run, pipeline.backfill, pipeline.refit, pipeline.serve),
+        *(reading.status, reading.report, reading.query, reading.export, reading.dictionary, reading.models),
         *(whatif.whatif, files.inspect, files.backtest, pipeline.compile_),
     )
     for place, command in enumerate(commands):

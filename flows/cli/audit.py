@@ -10,8 +10,8 @@ from cyclopts import App, Parameter
 from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG, split_names
 from flows.cli.output import as_text, say, show_json, show_records
-from tasks.audit.explain import Explanation
-from tasks.audit.explain import explain as explain_forecast
+from tasks.commands.audit.explain import Explanation
+from tasks.commands.audit.explain import explain as explain_forecast
 from tasks.config import load_config
 from tasks.store.published import Record
 
@@ -137,7 +137,7 @@ def replay(
     json: options.Json = False,
 ) -> int:
     """Recompute stored forecasts from the inputs as they were known then. Exits 1 if any differs."""
-    from tasks.audit.replay import replay as replay_range
+    from tasks.commands.audit.replay import replay as replay_range
 
     loaded = load_config(config)
     names = split_names(series, loaded.settings) or []
@@ -171,7 +171,7 @@ def verify(
     json: options.Json = False,
 ) -> int:
     """Check the hash chain over all runs and rows. Exits 1, naming the first run altered, if it is broken."""
-    from tasks.audit.verify import verify as verify_chain
+    from tasks.commands.audit.verify import verify as verify_chain
 
     verdicts = verify_chain(load_config(config), head)
     whole = not any(verdict.fault for verdict in verdicts)

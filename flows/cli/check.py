@@ -8,7 +8,7 @@ from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG
 from flows.cli.output import as_text, say, show_json
 from flows.runtime.connection import named_server, prefect_server, without_credentials
-from tasks.check.trial import tried
+from tasks.commands.check import tried
 from tasks.config import load_config
 
 _STYLES = {"failed": "red", "skipped": "dim"}
@@ -24,9 +24,7 @@ def check(
 ) -> int:
     """Try each source and file, the store and the Prefect server, and say what is wrong. Stores nothing."""
     loaded = load_config(config)
-    from tasks.check.inputs import try_inputs, try_proxies
-    from tasks.check.receivers import try_receivers
-    from tasks.check.store import try_store
+    from tasks.commands.check import try_inputs, try_proxies, try_receivers, try_store
 
     trials = [
         try_proxies(),

@@ -99,8 +99,7 @@ def backtest(
     json: options.Json = False,
 ) -> None:
     """Backtest returns and forecasts from another system."""
-    from tasks.backtest.outside_forecasts import backtest_file
-    from tasks.backtest.outside_summary import records, summary, warnings
+    from tasks.commands.backtest import backtest_file, records, summary, warnings
 
     columns = {"returns": returns, "var": var, "es": es, "expectile": expectile}
     samples = backtest_file(

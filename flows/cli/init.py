@@ -14,7 +14,7 @@ from flows.cli.output import say, show_json, show_table
 from tasks.errors import UsageError
 
 if TYPE_CHECKING:
-    from tasks.init.plan import Plan
+    from tasks.commands.init.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +42,9 @@ def init(
     Args:
         files: Your files of prices, or one folder.
     """
-    from tasks.init.arguments import files_named, folder_named
-    from tasks.init.plan import plan_for
-    from tasks.init.writing import configuration_text, refuse_existing, write_new
+    from tasks.commands.init.plan import plan_for
+    from tasks.commands.init.survey import files_named, folder_named
+    from tasks.commands.init.writing import configuration_text, refuse_existing, write_new
 
     given = file_options(
         sheet=sheet, date_column=date_column, date_format=date_format, decimal=decimal, missing=missing
@@ -68,8 +68,8 @@ def init(
 
 
 def _write_starter(folder: Path, config: Path, *, json: bool) -> None:
-    from tasks.init.arguments import similar_file
-    from tasks.init.writing import starter_text, write_new
+    from tasks.commands.init.survey import similar_file
+    from tasks.commands.init.writing import starter_text, write_new
 
     path, meant = folder / config, None if folder.exists() else similar_file(folder)
     write_new(path, starter_text())
@@ -88,7 +88,7 @@ def _run_command(config: Path) -> str:
 
 
 def _nothing_found(plan: "Plan") -> str:
-    from tasks.init.wording import left_out_by_reason
+    from tasks.commands.init.found import left_out_by_reason
 
     lines = [
         "no series of daily prices was found, and nothing was written.",
@@ -109,7 +109,7 @@ def _flag_advice(plan: "Plan") -> list[str]:
 
 
 def _show(plan: "Plan", config: Path) -> None:
-    from tasks.init.wording import by_sentence, left_out_by_reason
+    from tasks.commands.init.found import by_sentence, left_out_by_reason
 
     say(f"Wrote {config} with {len(plan.ready)} series.")
     for table in dict.fromkeys(each.found.table for each in plan.ready):

@@ -16,6 +16,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from riskcore.arrays import position_of
+
 # The width used for a pipe or a log file, so that no line is wrapped there.
 _UNLIMITED_WIDTH = 100_000
 _LONGEST_WORD = 12
@@ -92,15 +94,10 @@ def show_records(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | Non
     """Print these `columns`, or all. Empty columns are left out, and `side` is added after `level`."""
     names = [name for name in columns or rows[0] if any(as_text(row[name]) for row in rows)]
     if "level" in names and "side" not in names:
-        rows = [{**row, "side": row["level"] and side_of(row["level"])} for row in rows]
+        rows = [{**row, "side": row["level"] and position_of(row["level"])} for row in rows]
         names.insert(names.index("level") + 1, "side")
     numeric = [name for name in names if any(type(row[name]) in (int, float) for row in rows)]
     show_table(names, ([row[name] for name in names] for row in rows), numeric)
-
-
-def side_of(level: float) -> str:
-    """The position that loses in the level's tail."""
-    return "long" if level < 0.5 else "short"
 
 
 def as_text(value: Any) -> str:

@@ -1,21 +1,22 @@
-"""The commands that run a flow, and the one that compiles for them in advance."""
+"""The commands that run or serve a flow, and the one that compiles for them in advance."""
 
 import logging
+import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
 from flows.cli import options
 from flows.cli.figures import show_figures, show_run_messages
 from flows.cli.options import DEFAULT_CONFIG, split_names
 from flows.cli.output import say, show_json
-from flows.runtime.connection import prefect_server
+from flows.runtime.connection import has_login, named_server, prefect_server, without_credentials
 from flows.runtime.standby import run_suites, suite_on_standby
 from tasks.config import Config, load_config
 from tasks.publish.status import read_status
@@ -163,3 +164,33 @@ def _show(summary: "RunSummary", config: Config, json: bool) -> None:
 
 def _exit_status(summary: "RunSummary") -> int:
     return 0 if summary.status == "done" else 3
+
+
+def serve(
+    *,
+    port: Annotated[
+        int,
+        Parameter(help="The port of the server and its UI.", validator=validators.Number(gte=0, lt=65536)),
+    ] = 4200,
+    config: options.ConfigPath = DEFAULT_CONFIG,
+) -> None:
+    """Run the end-of-day flow on schedule, and backfills and refits from Prefect's UI, until stopped.
+
+    It starts a Prefect server on loopback, unless PREFECT_API_URL names one. Set
+    PREFECT_SERVER_API_AUTH_STRING to user:password to give that server a login.
+    """
+    schedule = load_config(config).schedule
+    own_server = not named_server()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), prefect_server(port) as api_url:
+        from flows import serve as serving
+
+        served = serving.deployments(config.absolute(), schedule)
+        say(f"Serving {config.absolute()} at `{schedule.cron}` ({schedule.timezone}). Ctrl-C stops it.")
+        say(f"Prefect's UI: {without_credentials(api_url).removesuffix('/api')}")
+        if own_server and not has_login():
+            say(
+                "Any user of this machine can use it. To require a login, set PREFECT_SERVER_API_AUTH_STRING."
+            )
+        serving.serve(served)
+    say("Stopped.")

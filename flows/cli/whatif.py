@@ -33,7 +33,7 @@ def whatif(
     """Show what some trades would do to a portfolio's VaR and ES. It stores nothing."""
     loaded = load_config(config)
     with importing():
-        from tasks.whatif.answer import what_if
+        from tasks.commands.whatif import what_if
     found = what_if(loaded, portfolio, trade, fx or ())
     if json:
         show_json(found)

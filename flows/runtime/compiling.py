@@ -25,10 +25,10 @@ import numpy as np
 import riskcore
 from flows.runtime.children import Child, ChildFailed, child_running
 from flows.runtime.importing import importing
-from riskcore.kernel_cache import cache_location, kernel_cache
+from riskcore.compilation.cache import cache_location, kernel_cache
+from riskcore.compilation.warm_up import WarmUp, warm_ups
 from riskcore.models import registry
 from riskcore.portfolio.registry import JOINT_MODELS
-from riskcore.warm_up import WarmUp, warm_ups
 from tasks.config import Config
 from tasks.errors import TailwatchError
 from tasks.run.cores import usable_cores

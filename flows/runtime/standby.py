@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from flows.runtime.children import Child, ChildFailed, child_running
 
 if TYPE_CHECKING:
-    from tasks.validate.expectations import Answers, Suite
+    from tasks.validate.records import Answers, Suite
 
 _waiting: ContextVar[Child | None] = ContextVar("waiting", default=None)
 
@@ -31,7 +31,7 @@ def run_suites(suites: "Sequence[Suite]", data_docs: Path | None) -> "Answers":
         with suppress(ChildFailed):
             answers: Answers = child.call(suites, data_docs)
             return answers
-    from tasks.validate.expectations import run_here
+    from tasks.validate.rounds import run_here
 
     return run_here(suites, data_docs)
 

@@ -1,7 +1,7 @@
 """The Basel Committee's traffic light, capital multiplier and desk test.
 
 All three count a day that has a return but no VaR as an exception. The multiplier is FRTB's, for stressed
-ES. It is not to be applied to VaR, whose multiplier is in `riskcore.capital`.
+ES. It is not to be applied to VaR, whose multiplier is in `riskcore.portfolio.capital`.
 """
 
 import numpy as np

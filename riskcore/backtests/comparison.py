@@ -1,12 +1,13 @@
-"""Comparing models by their daily losses: Diebold-Mariano, and the model confidence set."""
+"""Compares models by their daily losses: Diebold-Mariano, the model confidence set, and ranks."""
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Bools, Floats, Ints
 from riskcore.backtests.draws import (
     BATCH,
     TIE,
@@ -17,7 +18,18 @@ from riskcore.backtests.draws import (
     simulated_p,
     uniforms,
 )
-from riskcore.backtests.results import PASS, REJECT, SIGNIFICANCE, Conclusion, not_computable
+from riskcore.backtests.losses import expectile_loss, fz0, quantile_loss
+from riskcore.backtests.results import (
+    FEWEST_HITS,
+    INSIDE,
+    OUTSIDE,
+    PASS,
+    REJECT,
+    SIGNIFICANCE,
+    Conclusion,
+    not_computable,
+)
+from riskcore.backtests.tally import Case
 from riskcore.jit import kernel
 
 RESAMPLES = 999
@@ -26,6 +38,15 @@ TOO_SHORT = f"A comparison needs {FEWEST_DAYS} days that the models share."
 
 # Losses that differ by less than this share of their size differ by rounding alone.
 _ROUNDING = 1e-12
+
+RANKING = ("rank_fz0", "rank_quantile_loss", "rank_expectile_loss", "diebold_mariano", "model_confidence_set")
+
+CONFIDENCE_SET_SIZE = 0.10
+# A model is left out if including it would cut the shared days below this share of the longest record.
+SHARED = 0.8
+
+_LEFT_OUT = "The model has this loss on too few of the days on which the others have it."
+_ONLY_WIDTH = f"With fewer than {FEWEST_HITS} exceptions, the loss mostly measures how wide the forecast is."
 
 
 def equal_accuracy(first: Floats, second: Floats) -> Conclusion:
@@ -188,3 +209,53 @@ def _eliminate(means: Floats, errors: Floats, rounding: float) -> Ints:
     for turn in range(1, models):
         as_extreme[order[turn]] = max(as_extreme[order[turn]], as_extreme[order[turn - 1]])
     return as_extreme
+
+
+def compare(names: Sequence[str], cases: Sequence[Case]) -> Iterator[tuple[str, int, Conclusion]]:
+    """Each test of `RANKING` for each model, which is given by its position."""
+    joint = np.array([fz0(c.returns, c.var, c.es, c.alpha) for c in cases])
+    for test, losses in (
+        ("rank_quantile_loss", np.array([quantile_loss(c.returns, c.var, c.alpha) for c in cases])),
+        ("rank_expectile_loss", np.array([expectile_loss(c.returns, c.expectile, c.alpha) for c in cases])),
+        ("rank_fz0", joint),
+    ):
+        models, days = _shared(np.isfinite(losses))
+        shared = losses[models].compress(days, axis=1)
+        totals = shared.sum(axis=1)
+        for model, total in zip(models, totals, strict=True):
+            yield test, model, Conclusion(shared.shape[1], 1.0 + np.count_nonzero(totals < total))
+        tests = (test, "diebold_mariano", "model_confidence_set") if losses is joint else (test,)
+        for model in set(range(len(cases))) - set(models.tolist()):
+            yield from ((each, model, not_computable(_LEFT_OUT)) for each in tests)
+        if losses is joint and len(models):
+            hits = [int(np.count_nonzero(days & (case.returns < case.var))) for case in cases]
+            yield from _against_the_best(names, hits, models, shared)
+
+
+def _shared(known: Bools) -> tuple[Ints, Bools]:
+    """The models to compare and their days, admitting the longest records first."""
+    lengths = np.array([np.count_nonzero(row) for row in known])
+    needed = max(SHARED * lengths.max(), 1.0)
+    admitted, days = np.zeros(len(known), dtype=bool), np.ones(known.shape[1], dtype=bool)
+    for model in np.argsort(-lengths, kind="stable"):
+        if np.count_nonzero(days & known[model]) >= needed:
+            admitted[model] = True
+            days &= known[model]
+    return np.flatnonzero(admitted), days
+
+
+def _against_the_best(
+    names: Sequence[str], hits: Sequence[int], models: Ints, losses: Floats
+) -> Iterator[tuple[str, int, Conclusion]]:
+    days, means = losses.shape[1], losses.mean(axis=1)
+    if days < FEWEST_DAYS:
+        for test in ("diebold_mariano", "model_confidence_set"):
+            yield from ((test, model, not_computable(TOO_SHORT, days)) for model in models)
+        return
+    best = int(means.argmin())
+    against = f"Against {names[models[best]]}, the best by fz0."
+    for model, own, mean, p in zip(models, losses, means, confidence_set_p_values(losses.T), strict=True):
+        yield "diebold_mariano", model, equal_accuracy(own, losses[best])._replace(reason=against)
+        verdict = INSIDE if p > CONFIDENCE_SET_SIZE else OUTSIDE
+        caveat = _ONLY_WIDTH if hits[model] < FEWEST_HITS else None
+        yield "model_confidence_set", model, Conclusion(days, mean, p, verdict=verdict, reason=caveat)

@@ -101,27 +101,27 @@ def _most_repeats(n: float, x: float) -> int:
 
 
 @kernel
-def _repeat_law(n: float, pairs: float, x: float) -> Floats:
+def _repeat_distribution(n: float, pairs: float, x: float) -> Floats:
     """P(k repeats | x hits): C(x − 1, k) C(n − x + 1, x − k) / C(n, x), less the repeats that gaps cut."""
-    law = np.zeros(_most_repeats(n, x) + 1)
+    chances = np.zeros(_most_repeats(n, x) + 1)
     if x < 2.0:
-        law[0] = 1.0
-        return law
+        chances[0] = 1.0
+        return chances
     least = max(2.0 * x - n - 1.0, 0.0)
     mass = np.exp(_log_choose(x - 1.0, least) + _log_choose(n - x + 1.0, x - least) - _log_choose(n, x))
-    for k in range(int(least), len(law)):
-        law[k] = mass
+    for k in range(int(least), len(chances)):
+        chances[k] = mass
         mass *= (x - 1.0 - k) * (x - k) / ((k + 1.0) * (n - 2.0 * x + k + 2.0))
     if pairs == n - 1.0:
-        return law
+        return chances
     # Of `drawn` pairs of consecutive scored days, the number with no gap between them is hypergeometric.
     # `kept` is its distribution.
-    thinned, kept = np.zeros(len(law)), np.zeros(len(law) + 1)
+    thinned, kept = np.zeros(len(chances)), np.zeros(len(chances) + 1)
     kept[0] = 1.0
-    for drawn in range(len(law)):
+    for drawn in range(len(chances)):
         share = 1.0 / (n - 1.0 - drawn)
         for k in range(drawn, -1, -1):
-            thinned[k] += law[drawn] * kept[k]
+            thinned[k] += chances[drawn] * kept[k]
             moved = kept[k] * (pairs - k) * share
             kept[k + 1] += moved
             kept[k] -= moved
@@ -143,7 +143,7 @@ def _test_all(counts: Floats, alphas: Floats, ratios: Floats, exact: Floats) -> 
         ratios[2, case] = ratios[0, case] + ratios[1, case]
         if x * x / n < _MANY_REPEATS:
             observed, total = _clustering(n, pairs, x, k) - _TIE, 0.0
-            for repeats, mass in enumerate(_repeat_law(n, pairs, x)):
+            for repeats, mass in enumerate(_repeat_distribution(n, pairs, x)):
                 total += mass * (_clustering(n, pairs, x, float(repeats)) >= observed)
             exact[1, case] = total
         if np.isnan(exact[0, case]):
@@ -173,7 +173,7 @@ def _enumerate(counts: Floats, alphas: Floats, first: int, exact: Floats) -> Non
         for each in range(alike):
             rate_p[each] += mass * (ratio >= rate[each])
         if by_repeats and mass > _NEGLIGIBLE:
-            for k, given in enumerate(_repeat_law(n, pairs, x)):
+            for k, given in enumerate(_repeat_distribution(n, pairs, x)):
                 if mass * given > _NEGLIGIBLE:
                     both = ratio + _clustering(n, pairs, x, float(k))
                     for each in range(alike):

@@ -8,8 +8,8 @@ import numpy as np
 
 from riskcore.arrays import Floats, as_levels
 from riskcore.backtests import losses
-from riskcore.date_order import check_dates
-from riskcore.scales import check_forecasts, check_not_prices
+from riskcore.checks.date_order import check_dates
+from riskcore.checks.scales import check_forecasts, check_not_prices
 
 
 def quantile_loss(returns: Floats, var: Floats, level: float) -> Floats:

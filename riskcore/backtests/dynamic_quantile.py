@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.backtests.case import Case, span
 from riskcore.backtests.draws import BATCH, TIE, independent_hits, settled, simulated_p
 from riskcore.backtests.results import NO_VAR, Conclusion, judged, not_computable
+from riskcore.backtests.tally import Case, span
 from riskcore.jit import kernel
 
 LAGS = 4

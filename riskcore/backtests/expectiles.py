@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import ndtr, pdtr
 
 from riskcore.arrays import Floats
-from riskcore.backtests.case import Case
 from riskcore.backtests.draws import BATCH, UNIFORM_BITS, Uniforms, normals, settled, simulated_p, uniforms
 from riskcore.backtests.results import (
     AMBER,
@@ -27,6 +26,7 @@ from riskcore.backtests.results import (
     judged,
     not_computable,
 )
+from riskcore.backtests.tally import Case
 from riskcore.jit import kernel
 
 EXPECTILES = ("gain_loss_ratio", "expectile_calibration")

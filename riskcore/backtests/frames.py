@@ -11,18 +11,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import as_levels
-from riskcore.backtest_input import as_forecasts, as_numbers, as_series
-from riskcore.backtests.case import Case
-from riskcore.backtests.comparison import FEWEST_DAYS, RESAMPLES, confidence_set_p_values, equal_accuracy
+from riskcore.backtests.comparison import (
+    CONFIDENCE_SET_SIZE,
+    FEWEST_DAYS,
+    RANKING,
+    RESAMPLES,
+    confidence_set_p_values,
+    equal_accuracy,
+)
 from riskcore.backtests.losses import COST_OF_CAPITAL
 from riskcore.backtests.multilevel import LAGS, pearson_test
-from riskcore.backtests.ranking import CONFIDENCE_SET_SIZE, RANKING
 from riskcore.backtests.results import Conclusion
 from riskcore.backtests.suite import evaluate
-from riskcore.date_order import check_dates
+from riskcore.backtests.tally import Case
+from riskcore.checks.arguments import as_forecasts, as_numbers, as_series
+from riskcore.checks.date_order import check_dates
+from riskcore.checks.scales import check_forecasts, check_losses, check_not_prices
 from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
-from riskcore.scales import check_forecasts, check_losses, check_not_prices
 
 
 def backtest(

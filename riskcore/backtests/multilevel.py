@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.backtests.case import Case, span
 from riskcore.backtests.draws import TIE, UNIFORM_BITS, generator, independent_hits, simulated_p
 from riskcore.backtests.results import Conclusion, judged, not_computable
+from riskcore.backtests.tally import Case, span
 from riskcore.jit import kernel
 
 LAGS = 5

@@ -9,19 +9,25 @@
 McNeil and Frey divide r − e by the day's σ. A forecast does not state its σ, so this test does not.
 
 The first four are one-sided: a negative value means that ES was too small. Every p-value is simulated from
-`tail_law` with the forecasts held fixed. The first three tests also hold the days of the hits fixed.
+the tail below, with the forecasts held fixed. The first three tests also hold the days of the hits fixed.
 
 Under the null, the largest values of `nolde_ziegel` come from samples with few and shallow hits. A one-sided
 p-value would therefore reject a forecast that is too small less often than a correct one. So the statistic
 takes the sign of V̄'s second element, and its simulated p-value is equal-tailed.
+
+A correct forecast has r = q − (q − e) Y on a hit, where Y > 0 has mean 1. Y is taken to be generalised
+Pareto, with the variance that it has under the Student t whose ratio of VaR to ES is the forecast's. So a
+model that claims a heavy tail is judged against a heavy tail. No tail is taken to be thinner than the normal.
 """
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc, ndtr
+from scipy.special import betaln, chdtrc, ndtr, stdtrit
 
 from riskcore.arrays import Floats, Ints
-from riskcore.backtests.case import Case
 from riskcore.backtests.draws import (
     BATCH,
     DRAWS,
@@ -41,13 +47,57 @@ from riskcore.backtests.results import (
     judged,
     not_computable,
 )
-from riskcore.backtests.tail_law import TABLE_BITS, TailLaw, implied_tail
+from riskcore.backtests.tally import Case
 from riskcore.jit import kernel
+
+TABLE_BITS = 12
+
+_SHAPE_STEP = 0.02
 
 SHORTFALL = ("righi_ceretta", "mcneil_frey", "acerbi_szekely_z1", "acerbi_szekely_z2", "nolde_ziegel")
 
 _SPARE_BITS = UNIFORM_BITS - TABLE_BITS
 _SINGULAR = 1e-12
+
+
+class TailDistribution(NamedTuple):
+    """`spreads` is each day's mean excess q − e; `excesses` are equally likely values of Y − 1."""
+
+    spreads: Floats
+    excesses: Floats
+    deviation: float
+
+
+def implied_tail(var: Floats, es: Floats, alpha: float) -> TailDistribution:
+    """For left-tail forecasts with no NaN and every ES negative."""
+    gaps, shapes = _student_tails(alpha)
+    relative = np.maximum(1.0 - var / es, gaps[0])
+    step = int(np.floor(np.interp(relative.sum() / len(var), gaps, shapes) / _SHAPE_STEP))
+    return TailDistribution(-es * relative, *_pareto(step))
+
+
+@lru_cache(maxsize=64)
+def _student_tails(alpha: float) -> tuple[Floats, Floats]:
+    """1 − q / e and the matching Pareto shape, from nearly normal to 2.2 degrees of freedom."""
+    nu = 1.0 / np.linspace(1e-4, 0.45, 46)
+    q = stdtrit(nu, alpha)
+    density = np.exp(-betaln(0.5, nu / 2.0) - np.log(nu) / 2.0 - (nu + 1.0) / 2.0 * np.log1p(q * q / nu))
+    e = -(nu + q * q) * density / ((nu - 1.0) * alpha)
+    variance = (q * e * (nu - 1.0) + nu) / (nu - 2.0) - e * e
+    # A generalised Pareto distribution has variance / mean² = 1 / (1 − 2 shape).
+    return 1.0 - q / e, (1.0 - (q - e) ** 2 / variance) / 2.0
+
+
+@lru_cache(maxsize=64)
+def _pareto(step: int) -> tuple[Floats, float]:
+    """A table of equally likely values of Y − 1, and the standard deviation of Y.
+
+    Each value is the mean within its cell of probability, so the table has the same mean as the whole tail.
+    """
+    shape = (step + 0.5) * _SHAPE_STEP
+    survival = np.linspace(0.0, 1.0, 2**TABLE_BITS + 1)
+    partial_means = (survival ** (1.0 - shape) - (1.0 - shape) * survival) / shape
+    return np.diff(partial_means) * 2**TABLE_BITS - 1.0, (1.0 - 2.0 * shape) ** -0.5
 
 
 def shortfall_tests(case: Case) -> tuple[Conclusion, ...]:
@@ -56,10 +106,10 @@ def shortfall_tests(case: Case) -> tuple[Conclusion, ...]:
     r, q, e = case.returns[usable], case.var[usable], case.es[usable]
     if not len(r):
         return (not_computable(NO_ES),) * len(SHORTFALL)
-    law, hits = implied_tail(q, e, case.alpha), np.flatnonzero(r < q)
+    tail, hits = implied_tail(q, e, case.alpha), np.flatnonzero(r < q)
     return (
-        *_given_the_hits(len(r), r[hits] - e[hits], e[hits], law._replace(spreads=law.spreads[hits])),
-        *_over_all_days(r, q, e, hits, law, case.alpha),
+        *_given_the_hits(len(r), r[hits] - e[hits], e[hits], tail._replace(spreads=tail.spreads[hits])),
+        *_over_all_days(r, q, e, hits, tail, case.alpha),
     )
 
 
@@ -67,15 +117,19 @@ def _too_few(days: int) -> Conclusion:
     return Conclusion(days, verdict=TOO_FEW, reason=FEW_HITS)
 
 
-def _given_the_hits(days: int, residuals: Floats, es: Floats, law: TailLaw) -> tuple[Conclusion, ...]:
+def _given_the_hits(
+    days: int, residuals: Floats, es: Floats, tail: TailDistribution
+) -> tuple[Conclusion, ...]:
     hits = len(residuals)
     if hits == 0:
         return (_too_few(days),) * 3
-    bt = float((residuals / law.spreads).sum()) / (hits * law.deviation)
+    bt = float((residuals / tail.spreads).sum()) / (hits * tail.deviation)
     z1 = -float((residuals / es).sum()) / hits
     ratio = _t_ratio(float(residuals.sum()), float((residuals * residuals).sum()), hits)
     draws = uniforms(hits)
-    bt_p, ratio_p, z1_p = _p_given_hits(law.spreads, es, law.excesses, draws, bt * law.deviation, ratio, z1)
+    bt_p, ratio_p, z1_p = _p_given_hits(
+        tail.spreads, es, tail.excesses, draws, bt * tail.deviation, ratio, z1
+    )
     if hits < FEWEST_HITS:
         mcneil_frey = _too_few(days)
     elif not np.isfinite(ratio):
@@ -87,7 +141,7 @@ def _given_the_hits(days: int, residuals: Floats, es: Floats, law: TailLaw) -> t
 
 
 def _over_all_days(
-    r: Floats, q: Floats, e: Floats, hits: Ints, law: TailLaw, alpha: float
+    r: Floats, q: Floats, e: Floats, hits: Ints, tail: TailDistribution, alpha: float
 ) -> tuple[Conclusion, Conclusion]:
     days = len(r)
     depth = float((r[hits] / e[hits]).sum())
@@ -95,7 +149,7 @@ def _over_all_days(
     second[hits] += (q[hits] - r[hits]) / alpha
     wald = _wald(days, alpha, len(hits), second.sum(), second[hits].sum(), (second * second).sum())
     z2_p, wald_p = _p_over_all_days(
-        law.spreads, -law.spreads / e, law.excesses, *independent_hits(days, alpha), alpha, depth, wald
+        tail.spreads, -tail.spreads / e, tail.excesses, *independent_hits(days, alpha), alpha, depth, wald
     )
     z2 = judged(days, len(hits), 1.0 - depth / (days * alpha), z2_p)
     # With no hit V's first element is constant and the statistic is n, whatever the forecast.

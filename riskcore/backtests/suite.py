@@ -5,19 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from riskcore.arrays import Floats, as_levels, tail_probability
+from riskcore.arrays import Floats, as_levels, sides_of, tail_probability
 from riskcore.backtests.basel import BASEL, write_basel
-from riskcore.backtests.case import Case
+from riskcore.backtests.comparison import RANKING, compare
 from riskcore.backtests.coverage import COVERAGE, write_coverage
 from riskcore.backtests.dynamic_quantile import dynamic_quantile
 from riskcore.backtests.expectiles import EXPECTILES, expectile_tests
 from riskcore.backtests.losses import COST_OF_CAPITAL, LOSSES, write_losses
 from riskcore.backtests.multilevel import pearson_test
-from riskcore.backtests.ranking import RANKING, compare
 from riskcore.backtests.results import Results, Sheet
 from riskcore.backtests.shortfall import SHORTFALL, shortfall_tests
-from riskcore.backtests.tally import tally
-from riskcore.checked import check_risks
+from riskcore.backtests.tally import Case, tally
+from riskcore.checks.arguments import check_risks
 from riskcore.errors import InvalidInput
 from riskcore.models.base import Risk
 
@@ -100,10 +99,10 @@ def evaluate(
     if check_input:
         check_risks(returns, forecasts, levels)
     returns = _for_kernels(returns)
-    sides = np.where(np.array(levels) < 0.5, 1.0, -1.0)
+    mirrors = -sides_of(levels)
     alphas = np.array([tail_probability(level) for level in levels])
     sheet = Sheet(TESTS if suite == "full" else CHEAP_TESTS, list(forecasts), levels)
-    sums = tally(returns, risks, sides, alphas)
+    sums = tally(returns, risks, mirrors, alphas)
     by_case = np.tile(alphas, len(risks))
     write_coverage(sheet, sums, by_case)
     write_basel(sheet, sums, by_case, int(np.count_nonzero(~np.isnan(returns))))

@@ -1,15 +1,44 @@
-"""One pass over a model's forecasts, for every count and sum that the cheap backtests need."""
+"""One model's forecasts at one level, seen as a left tail, and the sums that the cheap tests need."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Bools, Floats, side_of, tail_probability
 from riskcore.jit import kernel
 from riskcore.models.base import Risk
 
 REGULATORY_DAYS = 250
+
+
+@dataclass(frozen=True)
+class Case:
+    """The arrays are contiguous, with NaN for a missing value. `alpha` is the probability beyond the VaR."""
+
+    returns: Floats
+    var: Floats
+    es: Floats
+    expectile: Floats
+    alpha: float
+
+    @classmethod
+    def of(cls, returns: Floats, risk: Risk, column: int, level: float) -> "Case":
+        mirror = -side_of(level)
+        var, es, expectile = (mirror * each[:, column] for each in (risk.var, risk.es, risk.expectile))
+        return cls(mirror * returns, var, es, expectile, tail_probability(level))
+
+    @property
+    def scored(self) -> Bools:
+        """The days that have a return and a VaR."""
+        known: Bools = ~np.isnan(self.returns - self.var)
+        return known
+
+
+def span(scored: Bools) -> slice:
+    """From the first scored day to the last, so that padding a sample with missing days changes nothing."""
+    return slice(int(scored.argmax()), len(scored) - int(scored[::-1].argmax()))
 
 
 class Tally(NamedTuple):
@@ -34,13 +63,13 @@ class Tally(NamedTuple):
     expectile_loss: Floats
 
 
-def tally(returns: Floats, forecasts: Sequence[Risk], sides: Floats, alphas: Floats) -> Tally:
-    """`sides` is 1 for a level in the left tail and −1 in the right; `alphas` are tail probabilities."""
+def tally(returns: Floats, forecasts: Sequence[Risk], mirrors: Floats, alphas: Floats) -> Tally:
+    """`mirrors` is 1 for a level in the left tail and −1 in the right; `alphas` are tail probabilities."""
     scored = np.flatnonzero(~np.isnan(returns))
     recent = int(scored[-REGULATORY_DAYS:][0]) if scored.size else 0
-    sums = np.empty((len(forecasts), len(sides), len(Tally._fields)))
+    sums = np.empty((len(forecasts), len(mirrors), len(Tally._fields)))
     for risk, out in zip(forecasts, sums, strict=True):
-        _add_up(returns, risk.var, risk.es, risk.expectile, sides, alphas, recent, out)
+        _add_up(returns, risk.var, risk.es, risk.expectile, mirrors, alphas, recent, out)
     return Tally(*np.ascontiguousarray(sums.reshape(-1, len(Tally._fields)).T))
 
 
@@ -50,22 +79,22 @@ def _add_up(
     var: Floats,
     es: Floats,
     expectile: Floats,
-    sides: Floats,
+    mirrors: Floats,
     alphas: Floats,
     recent: int,
     out: Floats,
 ) -> None:
-    for level in range(len(sides)):
-        side, alpha = sides[level], alphas[level]
+    for level in range(len(mirrors)):
+        mirror, alpha = mirrors[level], alphas[level]
         days = hits = pairs = before = after = repeats = exceptions = es_days = expectile_days = 0
         excess = squared = f1 = f2 = idle = margin = fz0 = expectile_loss = 0.0
         product = 1.0  # of −e, so that a logarithm is taken only when it nears the end of the range
         last_seen = last_hit = -2
         for t in range(len(returns)):
-            r = side * returns[t]
+            r = mirror * returns[t]
             if np.isnan(r):
                 continue
-            q, e, gap = side * var[t, level], side * es[t, level], r - side * expectile[t, level]
+            q, e, gap = mirror * var[t, level], mirror * es[t, level], r - mirror * expectile[t, level]
             if not np.isnan(gap):
                 expectile_days += 1
                 expectile_loss += (1.0 - alpha if gap < 0.0 else alpha) * gap * gap

@@ -6,7 +6,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from html import escape
 
+import numpy as np
 import pandas as pd
+
+from riskcore.arrays import tail_probability
 
 SHOWN_ROWS = 40
 _NOTE_WIDTH = 100
@@ -15,6 +18,8 @@ _NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
 # The first and the last label of a sample.
 Span = tuple[Hashable, Hashable]
+
+FORECAST = "Forecast for the next day"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -161,3 +166,32 @@ def _rows_left_out(heading: str, table: pd.DataFrame) -> list[str]:
     if len(table) <= SHOWN_ROWS:
         return []
     return [f'The first {SHOWN_ROWS} of {len(table):,} rows. For all of them, use .tables["{heading}"].']
+
+
+def reading(level: float, var: float, es: float, outcome: str) -> str:
+    """One row of a forecast, in words."""
+    sentence = (
+        f"At level {level:g}, the next day's {outcome} has a {100 * tail_probability(level):g}% chance of "
+        f"being {'below' if level < 0.5 else 'above'} {number_text(var)} (VaR)"
+    )
+    if math.isnan(es):
+        return f"{sentence}. This distribution has no mean, and so no ES."
+    return f"{sentence}, and on such a day it averages {number_text(es)} (ES)."
+
+
+def parameter_table(params: Mapping[str, float], std_errors: Mapping[str, float]) -> pd.DataFrame:
+    """A row for each parameter, under its key in `params`."""
+    estimates = np.array(list(params.values()), dtype=np.float64)
+    errors = np.array([std_errors.get(key, np.nan) for key in params], dtype=np.float64)
+    return pd.DataFrame(
+        {"parameter": list(params), "estimate": estimates, "std_error": errors, "t_ratio": estimates / errors}
+    )
+
+
+def notes_on_errors(parameters: pd.DataFrame) -> list[str]:
+    if not parameters["std_error"].isna().any():
+        return []
+    return [
+        "A parameter has no standard error if it is fixed, lies on a bound, follows from the others, or "
+        "comes from an estimator that gives none."
+    ]

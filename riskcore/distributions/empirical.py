@@ -20,7 +20,7 @@ def tail_rank(n: int, tail_probability: float) -> int:
 
 
 @kernel
-def side_and_tail(level: float) -> tuple[float, float]:
+def mirror_and_tail(level: float) -> tuple[float, float]:
     """The sign that turns a level's tail into the left one, and the probability in that tail."""
     if level <= 0.5:
         return 1.0, level
@@ -49,48 +49,33 @@ def _select(values: Floats, rank: int) -> None:
 
 
 @kernel
-def _worst(values: Floats, level: float) -> tuple[float, float]:
-    """The quantile and the ES: the least extreme of the ⌈nα⌉ most extreme values, and their mean."""
-    side, tail = side_and_tail(level)
+def sample_quantile(values: Floats, level: float) -> float:
+    """The order statistic ⌈nα⌉, counted from the end of the level's tail."""
+    mirror, tail = mirror_and_tail(level)
     rank = tail_rank(len(values), tail)
     mirrored = np.empty(len(values))
     for i in range(len(values)):
-        mirrored[i] = side * values[i]
+        mirrored[i] = mirror * values[i]
     _select(mirrored, rank)
-    quantile, excess = mirrored[rank - 1], 0.0
-    for i in range(rank - 1):
-        excess += mirrored[i] - quantile
-    return side * quantile, side * (quantile + excess / rank)
-
-
-@kernel
-def sample_quantile(values: Floats, level: float) -> float:
-    """The order statistic ⌈nα⌉, counted from the end of the level's tail."""
-    return _worst(values, level)[0]
-
-
-@kernel
-def sample_es(values: Floats, level: float) -> float:
-    """The mean of the ⌈nα⌉ values furthest out in the level's tail."""
-    return _worst(values, level)[1]
+    return mirror * mirrored[rank - 1]
 
 
 @kernel
 def sample_expectile(values: Floats, level: float) -> float:
     """The x with τ Σ(v - x)⁺ = (1 - τ) Σ(x - v)⁺. Newton's method is exact once no value changes side."""
-    side, tail = side_and_tail(level)
+    mirror, tail = mirror_and_tail(level)
     n, total = len(values), 0.0
     for value in values:
-        total += side * value
+        total += mirror * value
     expectile, previous = total / n, n + 1
     while True:
         below, count = 0.0, 0
         for value in values:
-            beyond = side * value < expectile
-            below += side * value if beyond else 0.0
+            beyond = mirror * value < expectile
+            below += mirror * value if beyond else 0.0
             count += beyond
         if count >= previous:
-            return side * expectile
+            return mirror * expectile
         expectile = (tail * total + (1.0 - 2.0 * tail) * below) / (tail * n + (1.0 - 2.0 * tail) * count)
         previous = count
 
@@ -98,19 +83,19 @@ def sample_expectile(values: Floats, level: float) -> float:
 @kernel
 def sorted_quantile(ordered: Floats, level: float) -> float:
     """`sample_quantile` of rising values."""
-    side, tail = side_and_tail(level)
+    mirror, tail = mirror_and_tail(level)
     rank = tail_rank(len(ordered), tail)
-    return ordered[rank - 1 if side > 0 else len(ordered) - rank]
+    return ordered[rank - 1 if mirror > 0 else len(ordered) - rank]
 
 
 @kernel
 def sorted_es(ordered: Floats, level: float) -> float:
-    """`sample_es` of rising values."""
-    side, tail = side_and_tail(level)
+    """The mean of the ⌈nα⌉ of some rising values that are furthest out in the level's tail."""
+    mirror, tail = mirror_and_tail(level)
     rank = tail_rank(len(ordered), tail)
     quantile, excess = sorted_quantile(ordered, level), 0.0
     for i in range(rank - 1):
-        excess += ordered[i if side > 0 else len(ordered) - 1 - i] - quantile
+        excess += ordered[i if mirror > 0 else len(ordered) - 1 - i] - quantile
     return quantile + excess / rank
 
 
@@ -127,16 +112,16 @@ def sorted_total(ordered: Floats) -> float:
 @kernel
 def expectile_given_total(ordered: Floats, total: float, level: float) -> float:
     """`sorted_expectile` for a caller who has the sum already. It reads only the tail."""
-    side, tail = side_and_tail(level)
+    mirror, tail = mirror_and_tail(level)
     n = len(ordered)
-    numerator, denominator = tail * side * total, tail * n
+    numerator, denominator = tail * mirror * total, tail * n
     for i in range(n):
-        value = side * ordered[i if side > 0 else n - 1 - i]
+        value = mirror * ordered[i if mirror > 0 else n - 1 - i]
         if value * denominator >= numerator:
             break
         numerator += (1.0 - 2.0 * tail) * value
         denominator += 1.0 - 2.0 * tail
-    return side * numerator / denominator
+    return mirror * numerator / denominator
 
 
 @kernel

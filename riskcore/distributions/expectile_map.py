@@ -5,19 +5,19 @@ two: the 1% quantile is the 0.145% expectile, and the 1% expectile is the 4.3% q
 """
 
 from riskcore.arrays import as_levels
-from riskcore.distributions.laws import Law, Normal
+from riskcore.distributions.laws import Distribution, Normal
 
 _NORMAL = Normal()
 
 
-def tau_for_alpha(alpha: float, law: Law = _NORMAL) -> float:
+def tau_for_alpha(alpha: float, law: Distribution = _NORMAL) -> float:
     """Find the level at which a distribution's expectile equals its α-quantile.
 
     Parameters
     ----------
     alpha : float
         The probability to the left of the quantile, such as 0.01 or 0.99.
-    law : Law
+    law : Distribution
         The distribution: `Normal()`, which is the default, or a `SkewT` or an `Empirical`.
 
     Returns
@@ -42,14 +42,14 @@ def tau_for_alpha(alpha: float, law: Law = _NORMAL) -> float:
     return below / spread if spread > 0.0 else 0.5
 
 
-def implied_alpha(tau: float, law: Law = _NORMAL) -> float:
+def implied_alpha(tau: float, law: Distribution = _NORMAL) -> float:
     """Find the probability to the left of a distribution's τ-expectile. This inverts `tau_for_alpha`.
 
     Parameters
     ----------
     tau : float
         The expectile's level, such as 0.01 or 0.99.
-    law : Law
+    law : Distribution
         The distribution: `Normal()`, which is the default, or a `SkewT` or an `Empirical`.
 
     Returns

@@ -17,7 +17,7 @@ from riskcore.errors import InvalidInput
 from riskcore.jit import kernel
 
 
-class Law(ABC):
+class Distribution(ABC):
     """A distribution, with its quantile, expected shortfall and expectile in both tails.
 
     A level is the probability to the left. Above 0.5, the expected shortfall is that of the right tail.
@@ -152,7 +152,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class Normal(Law):
+class Normal(Distribution):
     """The standard normal distribution.
 
     Examples
@@ -187,7 +187,7 @@ def _normal_figures(level: float) -> tuple[float, float, float]:
 
 
 @dataclass(frozen=True)
-class SkewT(Law):
+class SkewT(Distribution):
     """Hansen's skew t distribution, with zero mean and unit variance.
 
     Attributes
@@ -268,7 +268,7 @@ def sorted_figures(ordered: Floats, levels: Floats, figures: Floats) -> None:
         figures[2, i] = expectile_given_total(ordered, total, levels[i])
 
 
-class Empirical(Law):
+class Empirical(Distribution):
     """The distribution that gives each value of a sample the same probability.
 
     Parameters

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats, Levels, as_returns
-from riskcore.distributions.empirical import side_and_tail, tail_rank
-from riskcore.distributions.laws import Law
+from riskcore.distributions.empirical import mirror_and_tail, tail_rank
+from riskcore.distributions.laws import Distribution
 from riskcore.errors import AbsurdFit, DegenerateReturns, InvalidInput, TooFewObservations
 from riskcore.jit import kernel
 
@@ -103,7 +103,7 @@ def _lower_moments(x: float, body: Floats, count: int, tails: Tails) -> tuple[fl
 def _left_figures(
     level: float, body: Floats, count: int, tails: Tails, mean: float
 ) -> tuple[float, float, float]:
-    n, tail = len(body) + 2 * count, side_and_tail(level)[1]
+    n, tail = len(body) + 2 * count, mirror_and_tail(level)[1]
     rank = tail_rank(n, tail)
     quantile = (
         body[rank - count - 1] if rank > count else body[0] - _excess(tail * n / count, tails[0], tails[1])
@@ -120,7 +120,7 @@ def _left_figures(
     return quantile, shortfall, expectile
 
 
-class ParetoTails(Law):
+class ParetoTails(Distribution):
     """The middle four fifths of `values`, with Pareto tails of the given shapes and scales."""
 
     def __init__(

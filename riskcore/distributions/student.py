@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.distributions.empirical import side_and_tail
+from riskcore.distributions.empirical import mirror_and_tail
 from riskcore.jit import kernel
 
 
@@ -84,19 +84,19 @@ def skew_t_figures(levels: Floats, nu: float, skew: float) -> Floats:
     """Rows of quantiles, expected shortfalls and expectiles. The right tail is the left one of -λ."""
     figures = np.empty((3, len(levels)))
     for i in range(len(levels)):
-        side, tail = side_and_tail(levels[i])
-        tilt = side * skew
+        mirror, tail = mirror_and_tail(levels[i])
+        tilt = mirror * skew
         peak, mean, deviation = standardisation(nu, tilt)
         width, mass = (tilt - 1.0, tail) if tail < 0.5 * (1.0 - tilt) else (tilt + 1.0, 1.0 - tail)
         z = (width * _distance(mass / abs(width), nu, peak) - mean) / deviation
-        figures[0, i] = side * z
+        figures[0, i] = mirror * z
         for attempt in range(200):
             below, excess = lower_moments(z, nu, tilt)
             if attempt == 0:
-                figures[1, i] = side * (z - excess / tail)
+                figures[1, i] = mirror * (z - excess / tail)
             step = (tail * z + (1.0 - 2.0 * tail) * excess) / (tail + (1.0 - 2.0 * tail) * below)
             z -= step
             if not abs(step) > 1e-9:
                 break
-        figures[2, i] = side * z
+        figures[2, i] = mirror * z
     return figures

@@ -1,10 +1,9 @@
 """Instruments: each turns moves of its risk factors into P&L, for forecasts, results and stress tests."""
 
 from riskcore.instruments.base import TIME, Factors, Instrument, growth, log_return
-from riskcore.instruments.converted import Converted
 from riskcore.instruments.curves import Curve, FixedRate, day_number, level_of_rate, move_of_rate
 from riskcore.instruments.dated import Bond, Forward
-from riskcore.instruments.linear import Future, Spot
+from riskcore.instruments.linear import Converted, Future, Spot
 from riskcore.instruments.revaluation import Revaluation, total
 
 __all__ = [

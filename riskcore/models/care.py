@@ -14,13 +14,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.arrays import REAL_TAIL, Floats, Levels, tail_probability
+from riskcore.arrays import REAL_TAIL, Floats, Levels, side_of, tail_probability
 from riskcore.errors import AbsurdFit, DegenerateReturns
 from riskcore.models.base import Estimate, Model, Risk, Window, at_level
 from riskcore.models.conditional.curve_fit import CurveFit, Solution
-from riskcore.models.conditional.inference import expectile_errors, fit_statistics, named_errors
-from riskcore.models.conditional.quantile_fit import standardise
-from riskcore.models.conditional.recursions import FORMS, Form, side_of
+from riskcore.models.conditional.quantile_fit import (
+    expectile_errors,
+    fit_statistics,
+    named_errors,
+    standardise,
+)
+from riskcore.models.conditional.recursions import FORMS, Form
 
 # However small τ is, about as many returns as there are coefficients stay beyond the curve. So in a short
 # window no τ leaves ⌊nα⌋, and the search stops at this multiple of α. Normal returns give 0.13 at α = 0.5%.

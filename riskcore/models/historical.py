@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats, Levels
-from riskcore.distributions.empirical import side_and_tail, sorted_quantile, sorted_total
+from riskcore.distributions.empirical import mirror_and_tail, sorted_quantile, sorted_total
 from riskcore.distributions.laws import Empirical, sorted_figures
 from riskcore.jit import kernel
 from riskcore.models.base import Estimate, Risk, Window, at_level
@@ -34,13 +34,13 @@ def _bandwidth(ordered: Floats) -> float:
 @kernel
 def _smoothed_es(ordered: Floats, level: float, bandwidth: float) -> float:
     """c lies within h of the sample quantile; Newton's method finds it, with bisection as a guard."""
-    side, tail = side_and_tail(level)
-    n, cut = len(ordered), side * sorted_quantile(ordered, level)
+    mirror, tail = mirror_and_tail(level)
+    n, cut = len(ordered), mirror * sorted_quantile(ordered, level)
     low, high, shortfall = cut - bandwidth, cut + bandwidth, cut
     for _ in range(100 if bandwidth > 0.0 else 0):
         mass = density = moment = 0.0
         for i in range(n):
-            gap = side * ordered[i if side > 0 else n - 1 - i] - cut
+            gap = mirror * ordered[i if mirror > 0 else n - 1 - i] - cut
             u = max(gap / bandwidth, -1.0)
             if u >= 1.0:
                 break
@@ -55,7 +55,7 @@ def _smoothed_es(ordered: Floats, level: float, bandwidth: float) -> float:
         cut -= surplus / density
         if not low < cut < high:
             cut = 0.5 * (low + high)
-    return side * shortfall
+    return mirror * shortfall
 
 
 @kernel

@@ -33,7 +33,12 @@ DISTRIBUTIONS = ("normal", "t", "skewt", "sstd", "fhs", "evt", "stable")
 _COMPOSED = rf"riskmetrics|(({MEANS})-)?({'|'.join(VOLATILITIES)})-({'|'.join(DISTRIBUTIONS)})"
 _COMPOSITIONS = (
     "riskmetrics",
-    *(f"{volatility}-{law}" for volatility in VOLATILITIES for law in DISTRIBUTIONS if law != "stable"),
+    *(
+        f"{volatility}-{distribution}"
+        for volatility in VOLATILITIES
+        for distribution in DISTRIBUTIONS
+        if distribution != "stable"
+    ),
     *("garch-stable", "zero-garch-t", "ar1-garch-normal", "ar1-gjr-t", "arma21-garch-sstd", "arma-garch-t"),
     *("ar1-gjr-fhs", "ar1-garch-evt"),
 )

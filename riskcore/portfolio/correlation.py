@@ -15,7 +15,7 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.errors import NotConverged
 from riskcore.jit import REORDER, kernel
-from riskcore.portfolio.search import minimise
+from riskcore.solvers.newton import minimise
 
 MOST_PERSISTENT = 0.999
 

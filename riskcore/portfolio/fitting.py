@@ -7,14 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats
-from riskcore.checked import checked_returns
-from riskcore.date_order import check_dates
+from riskcore.checks.arguments import checked_returns
+from riskcore.checks.date_order import check_dates
+from riskcore.checks.scales import check_decimal
 from riskcore.display.summary import span_of
 from riskcore.errors import FitFailed, InvalidInput
 from riskcore.models.base import Estimate
 from riskcore.portfolio import registry, subgaussian
 from riskcore.portfolio.fitted import PortfolioFit
-from riskcore.scales import check_decimal
 
 
 def fit_portfolio(model: str, returns: ArrayLike) -> PortfolioFit:

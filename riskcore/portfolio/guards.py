@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.arrays import REAL_TAIL, Bools, Floats, Levels, tail_probability
 from riskcore.errors import DegenerateReturns, InvalidInput, TooFewObservations
-from riskcore.forecasting import FEWEST_RETURNS, NARROWEST, WIDEST, require_observations, uncross
+from riskcore.forecasting.guards import FEWEST_RETURNS, NARROWEST, WIDEST, require_observations, uncross
 from riskcore.models.base import Estimate, Risk, Window
 from riskcore.portfolio.base import JointModel, JointRisk
 

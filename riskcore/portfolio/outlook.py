@@ -1,4 +1,4 @@
-"""The next day's distribution of moves under a fitted joint model, and the risk of any book under it.
+"""The distribution of moves under a fitted joint model, for the next day or for several, and any book's risk.
 
 Where the columns of the returns are risk factors, a `Revaluation` turns their moves into each leg's growth.
 Historical and filtered scenarios are each revalued in full. An elliptical distribution has no scenarios. For
@@ -7,9 +7,13 @@ each figure it gives the likeliest moves at which the book's linear P&L reaches 
     x = m + Σe / √(e′Σe) × (the figure of Z),
 
 and the legs are revalued in full at x. Without a `Revaluation` the columns are the legs themselves.
+
+Several days are simulated by filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper, 1999).
+Each step of a path draws one past day's standardised residuals, all columns together. The shock then feeds
+each column's GARCH(1,1), so volatility clusters along the path.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -17,7 +21,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints, Levels
 from riskcore.distributions.empirical import sorted_es, sorted_quantile
-from riskcore.forecasting import uncross
+from riskcore.forecasting.guards import uncross
 from riskcore.instruments import Revaluation, total
 from riskcore.models.base import Risk, Window
 from riskcore.portfolio.base import JointRisk
@@ -181,8 +185,8 @@ class Outlooks:
         """The fit, and the figures of its Z."""
         model = self.model.model
         assert isinstance(model, Elliptical)
-        fit = FilteredFit(model.law, self.params, self.margins, self.window.size)
-        return fit, model.law.figures(self.params, self.levels)
+        fit = FilteredFit(model.distribution, self.params, self.margins, self.window.size)
+        return fit, model.distribution.figures(self.params, self.levels)
 
 
 def predict_in_full(outlooks: Outlooks, books: Sequence[Revaluation], exposures: Floats) -> JointRisk:
@@ -202,3 +206,27 @@ def predict_in_full(outlooks: Outlooks, books: Sequence[Revaluation], exposures:
     ordered = uncross(Risk(risk.var, risk.es, risk.expectile), levels)
     risk.var[:], risk.es[:], risk.expectile[:] = ordered.var, ordered.es, ordered.expectile
     return risk
+
+
+def simulate_moves(
+    outlooks: Outlooks, known: int, stops: Collection[int], paths: int, rng: np.random.Generator
+) -> dict[int, Floats]:
+    """For each of the `stops`, the sum of that many log returns after the first `known`, (paths, columns)."""
+    days = max(stops)
+    margins, window, params = outlooks.margins, outlooks.window, outlooks.params
+    today = known - outlooks.start
+    residuals = margins.residuals[0 if window.expanding else today - window.size : today].T.copy()
+    drawn = rng.integers(residuals.shape[1], size=(days, paths))
+    moves = {stop: np.empty((len(residuals), paths)) for stop in stops}
+    for column, own in enumerate(residuals):
+        omega, alpha, beta = (params[f"{name}.{column}"] for name in ("omega", "alpha", "beta"))
+        variance = np.full(paths, margins.sigma[today, column] ** 2)
+        mean = margins.mean[today, column]
+        summed = np.full(paths, days * mean)
+        for day, step in enumerate(drawn, start=1):
+            shock = np.sqrt(variance) * own[step]
+            summed += shock
+            if day in moves:
+                moves[day][column] = summed - (days - day) * mean
+            variance = omega + alpha * shock * shock + beta * variance
+    return {stop: own.T for stop, own in moves.items()}

@@ -7,13 +7,17 @@ from importlib import import_module
 from riskcore.errors import UnknownModel
 from riskcore.portfolio.guards import Guarded
 
-_LAWS = ("normal", "t", "cauchy", "stable")
+_DISTRIBUTIONS = ("normal", "t", "cauchy", "stable")
 
 # Each model comes from `build(name)` in this module of `riskcore.portfolio`.
 JOINT_FAMILIES = {
     "hs": "historical",
     "fhs": "filtered",
-    **{f"{law}-{correlation}": "elliptical" for correlation in ("dcc", "ccc") for law in _LAWS},
+    **{
+        f"{distribution}-{correlation}": "elliptical"
+        for correlation in ("dcc", "ccc")
+        for distribution in _DISTRIBUTIONS
+    },
 }
 
 JOINT_MODELS = tuple(JOINT_FAMILIES)

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Levels
 from riskcore.distributions.empirical import (
-    side_and_tail,
+    mirror_and_tail,
     sorted_es,
     sorted_expectile,
     sorted_quantile,
@@ -64,11 +64,11 @@ def _contributions(
     """Each leg's mean P&L over the book's tail. Scenarios that tie with the VaR share its place equally."""
     tail = np.empty(len(book), np.int64)
     for k in range(len(levels)):
-        side, probability = side_and_tail(levels[k])
+        mirror, probability = mirror_and_tail(levels[k])
         rank, var = tail_rank(len(book), probability), sorted_quantile(ordered, levels[k])
         count, ties = 0, 0
         for scenario in range(len(book)):
-            if side * book[scenario] <= side * var:
+            if mirror * book[scenario] <= mirror * var:
                 tail[count] = scenario
                 count += 1
                 ties += book[scenario] == var

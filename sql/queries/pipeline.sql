@@ -91,7 +91,7 @@ FROM tw_ledger.versioned_forecasts
 WHERE series IN (SELECT unnest($series)) AND superseded_by IS NULL AND status <> 'withdrawn'
 GROUP BY series;
 
--- name: lead_figures
+-- name: reported_figures
 SELECT origin_date, count(var) AS figures, min(status) AS status
 FROM tw_ledger.versioned_forecasts
 WHERE series = $series AND model = $model AND origin_date = $origin_date AND superseded_by IS NULL

@@ -33,7 +33,7 @@ SEMI JOIN (SELECT series, max(date) AS date FROM days GROUP BY series) USING (se
 CREATE TEMP TABLE reported AS
 SELECT * FROM tw_ledger.current_subjects WHERE NOT withdrawn AND lead_model IS NOT NULL;
 
--- The origins of the lead model's last two forecasts, among those made since a day.
+-- The origins of the reported model's last two forecasts, among those made since a day.
 CREATE TEMP MACRO last_two_origins(since) AS TABLE
 SELECT series, max(origin_date, 2) AS newest
 FROM (
@@ -55,7 +55,7 @@ SELECT s.*, o.newest[1] AS origin_date, o.newest[2] AS previous_origin FROM repo
 SET VARIABLE origins = (SELECT list(DISTINCT origin_date) FROM subjects);
 SET VARIABLE earliest = (SELECT min(coalesce(previous_origin, origin_date)) FROM subjects);
 
--- Every version of the lead model's last two forecasts. `scale` turns a portfolio's into a loss in money.
+-- Every version of the reported model's last two forecasts. `scale` turns a portfolio's into a loss in money.
 -- The view `scored_forecasts` has these columns too, but it values the books of every day to give them.
 CREATE TEMP TABLE recent AS
 SELECT f.series, f.model, f.level, IF(f.level < 0.5, -1, 1) AS side, f.origin_date,
@@ -291,7 +291,7 @@ ORDER BY p.es_contribution DESC, p.part;
 CREATE OR REPLACE TEMP TABLE periods AS
 FROM periods WHERE series IN (SELECT unnest(from_json({names}, '["VARCHAR"]')));
 
--- The newest set of backtests that has ranks, or else the newest. Without a section, only the lead model's.
+-- The newest set of backtests that has ranks, or else the newest. Without a section, only the reported model's.
 -- name: report_backtests
 SELECT b.series, b.level, b.end_date, b.model, b.sample, b.test, b.observations, b.statistic, b.verdict,
     b.days_left_out

@@ -1,1 +1,1 @@
-"""The backtest stage, and backtests of forecasts from another system."""
+"""The backtest stage."""

@@ -60,7 +60,7 @@ def lay_out(subject: Subject, rows: pd.DataFrame) -> Scored | None:
     # A portfolio's models differ in their outcome if they were stored for different books. The reported
     # model's outcome is the day's, and a forecast for another book is left out.
     returns = np.full(span.stop - span.start, np.nan)
-    leads = model == settings.models.index(settings.lead)
+    leads = model == settings.models.index(settings.reported_model)
     returns[day] = realized
     returns[day[leads]] = realized[leads]
     same = realized == returns[day]

@@ -10,7 +10,7 @@ from tasks.backtest.scored import read_judged
 from tasks.backtest.sets import NewSets, new_sets
 from tasks.market.subjects import Dates, Subject
 from tasks.run.cores import usable_cores
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Problems
 from tasks.run.progress import progress
 from tasks.store.groups import Groups
 from tasks.store.runs import Run

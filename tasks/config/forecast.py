@@ -89,7 +89,7 @@ class Settings:
         return (self.pinned,) if self.pinned else tuple(official_priors(self.members))
 
     @property
-    def lead(self) -> str:
+    def reported_model(self) -> str:
         """The model whose figures are reported."""
         return OFFICIAL if self.combined else self.members[0]
 

@@ -9,13 +9,12 @@ from tasks.config import Config
 from tasks.demo.layouts import COLCAP_FILE
 from tasks.demo.simulation import bad_print_date
 from tasks.ingest.stage import plan_loads, store_quotes
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Problems
 from tasks.store.ledger import Ledger, open_ledger
 from tasks.store.published import Record
 from tasks.store.runs import recorded_run
 from tasks.validate.decisions import decide
-from tasks.validate.expectations import SuiteRunner
-from tasks.validate.records import UNIT_CHANGE
+from tasks.validate.records import UNIT_CHANGE, SuiteRunner
 from tasks.validate.stage import validate_series
 
 SERIES, DECIDED_BY = "COLCAP", "tailwatch demo"

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskcore import forecasting
 from riskcore.arrays import Floats, Ints
-from riskcore.blocks import Blocks
-from riskcore.carry import scaled
+from riskcore.forecasting import guards
+from riskcore.forecasting.blocks import Blocks
 from riskcore.instruments import Revaluation, total
 from riskcore.models import registry
 from riskcore.models.base import Estimate
 from riskcore.portfolio import registry as joint_registry
+from riskcore.portfolio.carry import scaled
 from riskcore.portfolio.outlook import Outlooks, predict_in_full
 
 
@@ -89,7 +89,7 @@ class PositionsForecaster:
         history = book_history(
             self._blocks.window(block), self._held.refit_weights[block], self._held.refit_revaluations[block]
         )
-        return forecasting.estimate(self._model, history, self._blocks.levels)[0]
+        return guards.estimate(self._model, history, self._blocks.levels)[0]
 
     def predict(self, block: int, params: Mapping[str, float], days: Ints) -> Floats:
         blocks, weights, figures = self._blocks, self._held.weights, []
@@ -98,7 +98,7 @@ class PositionsForecaster:
         changed = np.diff(weights[days], axis=0).any(axis=1) | (books[0] is not None)
         for run in np.split(days, np.flatnonzero(changed) + 1):
             returns, window = blocks.history(block, run[-1])
-            risk = forecasting.predict(
+            risk = guards.predict(
                 self._model,
                 params,
                 book_history(returns, weights[run[0]], books[run[0]]),

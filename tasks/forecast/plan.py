@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from riskcore.arrays import Bools, Ints
-from riskcore.blocks import Blocks, Fitted
 from riskcore.errors import TooFewObservations
+from riskcore.forecasting.blocks import Blocks, Fitted
 from riskcore.models.base import Estimate
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.on_books import Held

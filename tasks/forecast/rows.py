@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from riskcore.arrays import Bools, Ints
-from riskcore.blocks import Fitted
+from riskcore.forecasting.blocks import Fitted
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast.official import Official
 from tasks.forecast.revisions import RETURNS, as_text

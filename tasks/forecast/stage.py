@@ -7,15 +7,14 @@ import numpy as np
 
 from tasks.config.forecast import OFFICIAL
 from tasks.forecast import revisions, rows
-from tasks.forecast.due import find_due
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
 from tasks.forecast.schedule import make_schedule
-from tasks.forecast.stored import load_stored
+from tasks.forecast.stored import find_due, load_stored
 from tasks.forecast.units import Computed, Figures, Unit
 from tasks.market.subjects import Dates, Subject
 from tasks.run.cores import usable_cores
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Problems
 from tasks.run.progress import progress
 from tasks.run.scope import Scope
 from tasks.store.groups import Groups

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.blocks import Blocks, Fitted, Forecaster, SeriesForecaster, forecast_blocks
-from riskcore.carry import clear_of_rounding, scaled
+from riskcore.forecasting.blocks import Blocks, Fitted, Forecaster, SeriesForecaster, forecast_blocks
 from riskcore.models import registry
+from riskcore.portfolio.carry import clear_of_rounding, scaled
 from tasks.forecast.on_books import Held, JointForecaster, PositionsForecaster
 
 

@@ -1,13 +1,15 @@
-"""Trading calendars. Every method takes dates or arrays of them, and answers element by element."""
+"""Trading calendars, and the hours at which each market opens and closes."""
 
 from collections.abc import Callable, Iterable
-from datetime import date, timedelta
+from dataclasses import dataclass
+from datetime import date, time, timedelta
 from functools import cache
 
 import holidays
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tasks.config import Config
 from tasks.config.series import CalendarName, SeriesConfig
 
 DAY = np.timedelta64(1, "D")
@@ -16,6 +18,9 @@ EPOCH = np.datetime64("1970-01-01", "D")
 YEARS = range(1950, 2101)
 SUNDAY = 6
 MONDAY_TO_FRIDAY, SUNDAY_TO_THURSDAY = "1111100", "1111001"
+
+# For a series with no calendar, up to this many weekdays in a row without a price are taken as holidays.
+HOLIDAY_DAYS = 3
 
 
 def as_days(days: ArrayLike | date | Iterable[date]) -> np.ndarray:
@@ -67,8 +72,6 @@ class Calendar:
 
 
 WEEKDAYS = Calendar()
-# For a series with no calendar, up to this many weekdays in a row without a price are taken as holidays.
-HOLIDAY_DAYS = 3
 
 
 def calendar_of(config: SeriesConfig) -> Calendar | None:
@@ -127,3 +130,26 @@ _HOLIDAYS: dict[str, Callable[[], frozenset[date]]] = {
     "weekdays": frozenset,
     "sun-thu": frozenset,
 }
+
+
+@dataclass(frozen=True)
+class Hours:
+    opens: time
+    closes: time
+    timezone: str
+
+
+# `closes` is when the day's price is settled. Where the hours change with the season, as in Bogotá, the
+# earlier hours are used, so that a late forecast is never counted as on time.
+_HOURS = {
+    "trm": Hours(time(8), time(13), "America/Bogota"),
+    "bvc": Hours(time(8), time(15), "America/Bogota"),
+    "nymex": Hours(time(9), time(14, 30), "America/New_York"),
+    "nyse": Hours(time(9, 30), time(16), "America/New_York"),
+}
+
+
+def hours_of(config: Config, series: str) -> Hours:
+    return _HOURS.get(
+        config.series[series].calendar or "", Hours(time(9), time(16), config.schedule.timezone)
+    )

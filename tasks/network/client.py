@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from tasks.errors import UntrustedError
-from tasks.network.authorities import trust
+from tasks.network.certificates import trust
 from tasks.network.proxies import is_loopback, named_proxies, proxy_for
 
 Result = TypeVar("Result")
@@ -48,7 +48,7 @@ def over_http(
         server = error.request.url
     if getattr(refusal, "verify_code", None) in _ISSUER_MISSING:
         # cryptography is slow to import, and seldom needed.
-        from tasks.network.intermediates import completed_trust
+        from tasks.network.certificates import completed_trust
 
         try:
             return attempt(completed_trust(server, bundle, timeout))

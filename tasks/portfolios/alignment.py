@@ -12,17 +12,22 @@ from riskcore.instruments import Revaluation, day_number
 from tasks.config import Config
 from tasks.config.portfolio import PortfolioConfig
 from tasks.errors import TailwatchError
-from tasks.market.calendars import DAY
+from tasks.market.calendars import DAY, hours_of
 from tasks.market.curves import series_of
-from tasks.market.hours import hours_of
 from tasks.market.instruments import instrument_of, is_modelled_by_factor
 from tasks.market.subjects import Book, Dates, Past, Subject, weights_of
 from tasks.portfolios.factors import Factor
-from tasks.portfolios.holdings import Holdings, book_days, holdings_of, rows_held
-from tasks.portfolios.maturities import until_maturity
-from tasks.portfolios.stated import Stated, stated_amounts
+from tasks.portfolios.holdings import (
+    Holdings,
+    PositionHistory,
+    book_days,
+    holdings_of,
+    position_history,
+    rows_held,
+    until_maturity,
+)
 from tasks.portfolios.valuation import Valuation
-from tasks.store.inputs import Inputs
+from tasks.store.inputs import StoredInputs
 
 
 def portfolio_label(config: Config, series: list[str]) -> str | None:
@@ -34,13 +39,15 @@ def portfolio_label(config: Config, series: list[str]) -> str | None:
     return "; ".join(filter(None, parts)) or None
 
 
-def portfolio_subject(inputs: Inputs, name: str, factors: Mapping[str, Factor], cutoff: date) -> Subject:
+def portfolio_subject(
+    inputs: StoredInputs, name: str, factors: Mapping[str, Factor], cutoff: date
+) -> Subject:
     """Lay a portfolio out by day.
 
     Each day is forecast only from the history of the legs held into the next day.
     """
     config, book = inputs.config, inputs.config.portfolios[name]
-    stated = stated_amounts(inputs, name, factors, cutoff)
+    stated = position_history(inputs, name, factors, cutoff)
     legs = stated.legs
     instruments = [instrument_of(config, leg) for leg in legs]
     factors = {each: factors[each] for instrument in instruments for each in instrument.factors}
@@ -142,7 +149,7 @@ def _too_short(
 
 
 def _units_and_exposures(
-    stated: Stated,
+    stated: PositionHistory,
     holdings: Holdings,
     factors: Mapping[str, Factor],
     dates: Dates,

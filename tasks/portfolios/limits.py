@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from riskcore.arrays import tail_probability
 from tasks.errors import TailwatchError
 from tasks.market.subjects import Subject
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Problems
 from tasks.store.ledger import Rows
 from tasks.store.runs import Run
 
@@ -28,7 +28,7 @@ def check_limits(run: Run, subjects: Iterable[Subject], problems: Problems) -> N
                         f"its limit was not checked: level {limit.level} is the opposite book (short). For "
                         f"the book as held (long), set the limit's level to {tail_probability(limit.level)}"
                     )
-                terms = {"model": subject.settings.lead, "place": place, **limit.model_dump()}
+                terms = {"model": subject.settings.reported_model, "place": place, **limit.model_dump()}
                 checks.append(
                     run.ledger.frame(
                         "limit_checks_due", unchecked_since=checked["commit_id"], **where, **terms

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from tasks.report.attention import find_concerns, worst_first
 from tasks.report.history import History
 from tasks.report.language import Language
-from tasks.report.subject_report import SubjectReport, Tail
+from tasks.report.subject_report import LevelReport, SubjectReport
 from tasks.store.published import Record
 
 MOST_DETAILS = 3
@@ -40,7 +40,7 @@ def _cut(details: list[Detail], words: Language, reserved: int = 0) -> list[Deta
     return [*details[:most], ("", words.say("answer.more", n=len(details) - most))]
 
 
-def _name(subject: SubjectReport, words: Language, tail: Tail | None = None) -> str:
+def _name(subject: SubjectReport, words: Language, tail: LevelReport | None = None) -> str:
     """The name with its side and a note if it is a proxy, because an answer may be read on its own."""
     notes = [words.side(tail.level)] if tail else []
     notes += [words.say("mark.proxy")] if subject.proxy else []
@@ -184,7 +184,7 @@ def _health(history: History, words: Language) -> Answer:
         standing
         for subject, tail in history.tails
         for standing in (tail.ranking.standings if tail.ranking else ())
-        if standing.model == subject.lead
+        if standing.model == subject.reported_model
     ]
     # With so many tests, some reject by chance. So this is mentioned, but does not colour the answer.
     if rejected := sum(standing.rejected for standing in tested):

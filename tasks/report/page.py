@@ -2,24 +2,81 @@
 
 import json
 from collections import Counter, defaultdict
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import NormalDist
 
+import numpy as np
 from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from riskcore.arrays import Floats
+from riskcore.descriptive import describe
 from tasks.report import assets
 from tasks.report.answers import answers
 from tasks.report.attention import SERIOUS, find_concerns, worst_first
-from tasks.report.distribution import describe_returns
 from tasks.report.history import ABRIDGED_YEARS, History
 from tasks.report.language import Language
-from tasks.report.legs import largest_legs
 from tasks.report.subject_report import SubjectReport
 from tasks.store.published import Record
+
+MOST_LEGS = 30
+
+FEWEST_RETURNS = 30
+RECENT_RETURNS = 250
+# The most points in each half of the QQ plot. Points are dropped near the middle, never in the tails.
+QQ_POINTS = 150
 
 TEMPLATES = Path(__file__).parent / "templates"
 MOST_FINDINGS = 30
 MOST_BYTES = 9_900_000
+
+
+@dataclass(frozen=True)
+class Legs:
+    """Rows of the query `report_legs`. The `others` are shown as one row with their sums."""
+
+    listed: list[Record]
+    others: list[Record]
+
+
+def largest_legs(legs: list[Record]) -> Legs:
+    """All the legs of a small book, in their own order. Of a large book, those that add or offset most ES.
+
+    If the model gives no contributions, the size of a leg is its exposure.
+    """
+    if len(legs) <= MOST_LEGS:
+        return Legs(legs, [])
+    size = "exposure" if any(leg["contribution"] is None for leg in legs) else "contribution"
+    ordered = sorted(legs, key=lambda leg: -abs(leg[size]))
+    return Legs(ordered[:MOST_LEGS], ordered[MOST_LEGS:])
+
+
+@dataclass(frozen=True)
+class Described:
+    """`samples` has the statistics of all the returns and then, if there are more, of the last 250."""
+
+    samples: list[dict[str, float]]
+    qq: str
+
+
+def describe_returns(row: Record | None) -> Described | None:
+    """Describe a row of the query `report_returns`. Returns None if it has too few returns."""
+    if row is None or len(row["returns"]) < FEWEST_RETURNS:
+        return None
+    returns = np.array(row["returns"])
+    samples = [returns, returns[-RECENT_RETURNS:]] if len(returns) > RECENT_RETURNS else [returns]
+    return Described([dict(describe(sample)) for sample in samples], _qq(returns))
+
+
+def _qq(returns: Floats) -> str:
+    """The i-th smallest of n returns is plotted against the normal quantile at (i − ½) / n."""
+    count, ordered = len(returns), np.sort(returns)
+    mean, deviation, standard = returns.mean(), returns.std(ddof=1), NormalDist()
+    from_end = np.geomspace(1, (count + 1) // 2, QQ_POINTS).round().astype(int) - 1
+    places = {*from_end, *(count - 1 - from_end)}
+    points = [(mean + deviation * standard.inv_cdf((i + 0.5) / count), ordered[i]) for i in sorted(places)]
+    return json.dumps({"fields": ["normal", "observed"], "rows": np.round(points, 6).tolist()})
 
 
 def render(history: History, words: Language) -> bytes:

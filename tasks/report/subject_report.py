@@ -8,14 +8,56 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from tasks.report.derived import Derived
 from tasks.report.ranking import Ranking
 from tasks.store.published import Record
 
+CAUSES = ("positions", "prices", "volatility", "model", "unexplained")
+
 
 @dataclass(frozen=True)
-class Tail:
-    """The lead model at one level. The records are rows of the queries `report_forecasts`,
+class Derived:
+    """Each field has the rows of the query `report_<field>`. `stress` has the largest loss first."""
+
+    stress: list[Record]
+    stress_legs: list[Record]
+    dv01: list[Record]
+    horizons: list[Record]
+    capital: list[Record]
+    changes: list[Record]
+    parts: list[Record]
+
+    @property
+    def worst_stress(self) -> Record | None:
+        return next((row for row in self.stress if row["pnl"] is not None and row["pnl"] < 0), None)
+
+    @property
+    def incomplete(self) -> list[Record]:
+        return [row for row in self.stress if row["status"] == "incomplete"]
+
+    def scenarios(self, *kinds: str) -> list[Record]:
+        return [row for row in self.stress if row["kind"] in kinds]
+
+    def worst_leg(self, scenario: Record) -> Record | None:
+        own = (row for row in self.stress_legs if row["scenario"] == scenario["scenario"])
+        return next(own, None) if scenario["pnl"] is not None else None
+
+    def causes(self, level: float, measure: str) -> dict[str, Record]:
+        own = {
+            row["cause"]: row for row in self.changes if (row["level"], row["measure"]) == (level, measure)
+        }
+        return {cause: own[cause] for cause in CAUSES if cause in own}
+
+    def main_cause(self, level: float) -> str | None:
+        """The cause that contributed most to the rise or fall of the VaR."""
+        rows = list(self.causes(level, "var").values())
+        if not rows or not (change := rows[0]["current_amount"] - rows[0]["previous_amount"]):
+            return None
+        return str(max(rows, key=lambda row: row["amount"] * change)["cause"])
+
+
+@dataclass(frozen=True)
+class LevelReport:
+    """The reported model at one level. The records are rows of the queries `report_forecasts`,
     `report_outcomes`, `report_zones` and `report_weights`; all but the first may be missing."""
 
     forecast: Record
@@ -72,7 +114,7 @@ class SubjectReport:
     is_portfolio: bool
     label: str | None
     currency: str | None
-    lead: str
+    reported_model: str
     closed_until: date
     last_date: date | None
     previous_date: date | None
@@ -80,8 +122,8 @@ class SubjectReport:
     state: str
     message: str | None
     settings: Record
-    levels: list[Tail]
-    tails: list[Tail]
+    levels: list[LevelReport]
+    tails: list[LevelReport]
     troubled: list[Record]
     bands: str | None
     parameters: list[Record]
@@ -98,7 +140,7 @@ class SubjectReport:
         return len(self.limits) < ("limit" in self.settings) + len(self.settings.get("limits", ()))
 
     @property
-    def exceptions(self) -> list[Tail]:
+    def exceptions(self) -> list[LevelReport]:
         """The tails whose last result was an exception. A stale series has no recent result."""
         if self.state == "stale":
             return []
@@ -140,7 +182,7 @@ class SubjectReport:
         """The model whose parameters are shown first: the reported one if they vary, or the best ranked."""
         ranking = self.tails[0].ranking if self.tails else None
         ranked = [each.model for each in ranking.standings] if ranking else []
-        order = (self.lead, self.settings.get("official"), *ranked)
+        order = (self.reported_model, self.settings.get("official"), *ranked)
         fitted = {each["model"] for each in self.parameters if each["varies"]}
         return next((model for model in order if model in fitted), None)
 

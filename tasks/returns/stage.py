@@ -6,12 +6,12 @@ import pandas as pd
 
 from tasks.config import Config
 from tasks.errors import TailwatchError
-from tasks.market.spacing import spacing_of
+from tasks.market.not_prices import spacing_of
 from tasks.market.subjects import Subject, series_subject
 from tasks.returns.log_returns import daily_returns
-from tasks.run.problems import Problems
+from tasks.run.outcomes import Problems
+from tasks.store.ledger import changes
 from tasks.store.runs import Run
-from tasks.store.versions import changes
 
 _STORED = ["date", "quote_date", "price", "previous_date", "log_return", "excluded", "split", "true_range"]
 

@@ -1,22 +1,55 @@
-"""How each series and portfolio came out of a run: ok, stale, blocked or failed, and why."""
+"""What went wrong in a run, and how each series and portfolio came out: ok, stale, blocked or failed."""
 
+import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
+import duckdb
 import numpy as np
 import pandas as pd
+import sqlalchemy
 
 from riskcore.models.registry import POOLED, uses_drivers
+from tasks.errors import TailwatchError
 from tasks.market.subjects import Dates, Subject
-from tasks.run.problems import Problems
 from tasks.run.scope import Scope
 from tasks.store.runs import Run
 
+log = logging.getLogger(__name__)
+
+# Marks a record for the flow run's log, which a command prints only with --verbose.
+DETAIL = {"detail": True}
+
 TROUBLE = ("failed", "blocked")
 _WORST_FIRST = (*TROUBLE, "stale", "ok")
+
+
+class Problems:
+    """Failures and notes by series or portfolio."""
+
+    def __init__(self) -> None:
+        self.failures: dict[str, str] = {}
+        self.notes: dict[str, list[str]] = defaultdict(list)
+
+    @contextmanager
+    def of(self, name: str) -> Iterator[None]:
+        """Record an error in this block as a failure of `name`, and continue. Only its first failure is kept.
+
+        A database error affects every series, so it is raised and ends the run.
+        """
+        try:
+            yield
+        except (duckdb.Error, sqlalchemy.exc.DBAPIError):
+            raise
+        except Exception as error:
+            unexpected = f"unexpected {type(error).__name__}: {error} (--verbose shows where)"
+            if name not in self.failures:
+                self.failures[name] = str(error) if isinstance(error, TailwatchError) else unexpected
+                log.error("%s failed: %s", name, error, exc_info=True, extra=DETAIL)
 
 
 @dataclass(frozen=True)
@@ -62,7 +95,7 @@ def _latest_origins(run: Run, names: list[str]) -> dict[str, date]:
     The reported model's is used if it has one, so that a backfill of another model cannot hide the figure to
     report.
     """
-    leads = {name: run.config.settings[name].lead for name in names}
+    leads = {name: run.config.settings[name].reported_model for name in names}
     latest = {
         row["series"]: row["latest_origin"]
         for row in run.ledger.records("latest_origins", models=list(set(leads.values())))
@@ -102,8 +135,8 @@ def _without_figures(run: Run, scope: Scope, subject: Subject, covered: Dates) -
             ]
         return [("ok", "it has no day to forecast in the range")]
     where = {"series": subject.name, "origin_date": covered[-1].item()}
-    lead = run.ledger.records("lead_figures", model=subject.settings.lead, **where)
-    if not lead or lead[0]["figures"]:
+    reported = run.ledger.records("reported_figures", model=subject.settings.reported_model, **where)
+    if not reported or reported[0]["figures"]:
         return []
     day = _day_of(subject, covered[-1].item())
     if (known := subject.positions[day]) < subject.settings.min_window:
@@ -113,7 +146,9 @@ def _without_figures(run: Run, scope: Scope, subject: Subject, covered: Dates) -
     causes = [
         f" ({row['model']}: {row['reason']})" for row in run.ledger.records("failed_fit_reason", **where)
     ]
-    return [("failed", f"{subject.settings.lead} has no forecast from {covered[-1]}{''.join(causes)}")]
+    return [
+        ("failed", f"{subject.settings.reported_model} has no forecast from {covered[-1]}{''.join(causes)}")
+    ]
 
 
 def _from_findings(run: Run, findings: list[dict[str, Any]], covered: Dates | None) -> list[tuple[str, str]]:

@@ -15,7 +15,7 @@ from tasks.store.ledger import Ledger
 
 
 @dataclass(frozen=True)
-class Inputs:
+class StoredInputs:
     """A view of the ledger, under a run's configuration, that shows nothing stored after that run."""
 
     ledger: Ledger

@@ -1,5 +1,10 @@
-"""The private database, open for one writer: named queries in, hashed commits out."""
+"""The private database, open for one writer: named queries in, hashed commits out.
 
+Each commit's hash covers its rows and the hash of the commit before it. The definitions of those hashes are
+part of the database's format. Changing one would make every stored chain invalid.
+"""
+
+import hashlib
 import json
 import time
 from collections import defaultdict
@@ -13,15 +18,17 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import sqlalchemy
 
 from tasks.config import Config
 from tasks.errors import TailwatchError
-from tasks.store import chain, schema
-from tasks.store.formats import check_format, migrations
+from tasks.store import schema
 from tasks.store.lock import writer_lock
 from tasks.store.published import published_files
-from tasks.store.statements import identifier, statement
+from tasks.store.statements import check_format, identifier, migrations, statement
+
+GENESIS = "0" * 64
 
 LEDGER_SCHEMA = "tw_ledger"
 # The schema and name of each table that holds no history.
@@ -32,6 +39,57 @@ ROWS_PER_COMMIT, SECONDS_PER_COMMIT = 250_000, 5.0
 # Rows for one table: a frame, or columns by name in which a scalar stands for every row.
 # NaN is stored as NULL, and so is a column left out.
 Rows: TypeAlias = pd.DataFrame | Mapping[str, Any]
+
+
+def rows_digest(rows: pa.Table) -> str:
+    """SHA-256 of the rows, column by column: a byte per row for NULL, then the values that are not.
+
+    Text is its UTF-8 lengths and then its bytes. Numbers, dates (days) and times (microseconds) take eight
+    little-endian bytes each.
+    """
+    digest = hashlib.sha256()
+    for column in rows.columns:
+        digest.update(_bytes(column.is_null(), "u1"))
+        values = column.drop_null()
+        if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+            text = values.cast(pa.large_binary()).combine_chunks()
+            digest.update(_bytes(pc.binary_length(text), "<i8"))
+            whole = pa.LargeListArray.from_arrays([0, len(text)], text)
+            digest.update(pc.binary_join(whole, pa.scalar(b"", pa.large_binary()))[0].as_buffer())
+        elif pa.types.is_floating(values.type):
+            # Adding zero turns -0.0 into 0.0, which DuckDB's compression does not keep apart.
+            digest.update(_bytes(pc.add(values, 0.0), "<f8"))
+        else:
+            digest.update(_bytes(values, "<i8"))
+    return digest.hexdigest()
+
+
+def _bytes(values: pa.Array | pa.ChunkedArray, layout: str) -> memoryview:
+    return np.ascontiguousarray(values.to_numpy(zero_copy_only=False).astype(layout)).data
+
+
+def commit_hash(
+    commit_id: int, run_id: int, committed_at: datetime, manifest: str, previous_hash: str
+) -> str:
+    fields = [commit_id, run_id, committed_at.isoformat(timespec="microseconds"), manifest, previous_hash]
+    return hashlib.sha256(json.dumps(fields).encode()).hexdigest()
+
+
+def changes(stored: pd.DataFrame, wanted: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
+    """The rows of `wanted` that are new or differ, then the `stored` rows that it lacks, as withdrawn.
+
+    `stored` holds the current rows that are not withdrawn, with at least the columns of `wanted`.
+    """
+    old = stored[list(wanted.columns)].set_index(list(key))
+    new = wanted.set_index(list(key))
+    same = pd.Series(new.index.isin(old.index), index=new.index)
+    before = old.reindex(new.index)
+    for column in new.columns:
+        missing = new[column].isna() & before[column].isna()
+        same &= missing | (new[column] == before[column])
+    gone = old[~old.index.isin(new.index)].assign(withdrawn=True)
+    parts = [part for part in (new[~same].assign(withdrawn=False), gone) if len(part)]
+    return pd.concat(parts).reset_index() if parts else wanted.iloc[:0].assign(withdrawn=False)
 
 
 class AddRows(Protocol):
@@ -52,7 +110,7 @@ class Ledger:
         self.run_id = 0
         last = self.records("chain_head")
         self._commit_id: int = last[0]["commit_id"] if last else 0
-        self.head: str = last[0]["hash"] if last else chain.GENESIS
+        self.head: str = last[0]["hash"] if last else GENESIS
 
     def arrow(self, query: str, /, **parameters: Any) -> pa.Table:
         return self._driver.execute(statement(query), parameters).to_arrow_table()
@@ -128,7 +186,7 @@ class Ledger:
 
     def _link(self, commit_id: int, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
         manifest = {
-            name: {"columns": rows.column_names, "rows": rows.num_rows, "sha256": chain.rows_digest(rows)}
+            name: {"columns": rows.column_names, "rows": rows.num_rows, "sha256": rows_digest(rows)}
             for name, rows in tables.items()
         }
         link: dict[str, Any] = {
@@ -138,7 +196,7 @@ class Ledger:
             "manifest": json.dumps(manifest, sort_keys=True),
             "previous_hash": self.head,
         }
-        return link | {"hash": chain.commit_hash(**link)}
+        return link | {"hash": commit_hash(**link)}
 
     def checkpoint(self) -> None:
         """Closing does this too, but would hide a full disk and leave rows in the log alone."""

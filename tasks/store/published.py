@@ -11,8 +11,7 @@ import duckdb
 
 from tasks.config import Config
 from tasks.errors import TailwatchError
-from tasks.store.formats import check_format, migrations
-from tasks.store.statements import identifier, statement
+from tasks.store.statements import check_format, identifier, migrations, statement
 
 HISTORY = "history.duckdb"
 # Windows cannot replace a file that a BI tool has open. The newer copy then waits under this name.

@@ -15,7 +15,7 @@ from typing import Any
 import riskcore
 import tasks
 from tasks.config import Config
-from tasks.store.inputs import Inputs
+from tasks.store.inputs import StoredInputs
 from tasks.store.ledger import Ledger, open_ledger, utc_now
 from tasks.store.lock import account
 from tasks.store.statements import SQL_FOLDER
@@ -35,8 +35,8 @@ class Run:
     status: str = "done"
 
     @property
-    def inputs(self) -> Inputs:
-        return Inputs(self.ledger, self.config, self.ledger.run_id)
+    def inputs(self) -> StoredInputs:
+        return StoredInputs(self.ledger, self.config, self.ledger.run_id)
 
 
 @cache

@@ -16,8 +16,7 @@ import sqlalchemy
 
 from tasks.errors import TailwatchError
 from tasks.store import durable
-from tasks.store.formats import check_format, migrations
-from tasks.store.statements import SQL_FOLDER, identifier, literal, statement
+from tasks.store.statements import SQL_FOLDER, check_format, identifier, literal, migrations, statement
 
 log = logging.getLogger(__name__)
 

@@ -1,10 +1,13 @@
-"""Finds the SQL, which is installed as the data package `tailwatch_sql`."""
+"""Finds the SQL, which installs as `tailwatch_sql`. A database's format is its number of migrations."""
 
 import re
 from functools import cache
 from pathlib import Path
 
+import duckdb
 import tailwatch_sql
+
+from tasks.errors import TailwatchError
 
 SQL_FOLDER = Path(tailwatch_sql.__file__).parent
 
@@ -33,3 +36,21 @@ def identifier(name: str) -> str:
 
 def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
+
+
+def migrations() -> list[Path]:
+    return sorted((SQL_FOLDER / "migrations").glob("*.sql"))
+
+
+def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
+    """The database's format. One that is not tailwatch's, or is from a newer release, is refused."""
+    try:
+        version: int = connection.execute(statement("format_version")).fetchall()[0][0]
+    except duckdb.CatalogException:
+        raise TailwatchError(f"{path} is not a tailwatch database; it was left as it is") from None
+    if version > len(migrations()):
+        raise TailwatchError(
+            f"{path} has format {version}, from a newer release of tailwatch; this one knows formats up to "
+            f"{len(migrations())}. Upgrade tailwatch. The file was left as it is"
+        )
+    return version

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tasks.validate import records, wording
-from tasks.validate.expectations import Expectation
+from tasks.validate.records import Expectation
 
 # The possible values after scaling, excluding the bounds. The bounds on prices keep the ratio of any two from
 # overflowing. Those on yields are in percent.

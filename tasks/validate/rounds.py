@@ -4,23 +4,189 @@ The first round tests the quotes as they were published. The second tests the mo
 remain. It is repeated for a series until its results no longer change which prices are held out.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from tasks.errors import TailwatchError
 from tasks.market.quotes import Quotes
+from tasks.returns.log_returns import daily_returns
+from tasks.returns.splits import declared_splits
+from tasks.validate import records
 from tasks.validate.checks import MOVE_CHECKS, QUOTE_CHECKS, Check
-from tasks.validate.examination import Examination, Questions
-from tasks.validate.expectations import Suite, SuiteRunner, Unmet, own_suite_name, run_here
-from tasks.validate.records import Checked
+from tasks.validate.holds import Decided, Holds, decisions_by_day, hold, jump_check
+from tasks.validate.measures import measure_moves, measure_ranges, quote_columns, usable_prices
+from tasks.validate.records import (
+    Answers,
+    Checked,
+    Expectation,
+    Finding,
+    Suite,
+    SuiteRunner,
+    Unmet,
+    own_expectations,
+    own_suite_name,
+)
+from tasks.validate.trading_days import place
+from tasks.validate.wording import Failure, own_message
 
 # Takes a series' name, and returns a context in which an error fails only that series.
 Isolate = Callable[[str], AbstractContextManager[object]]
 _ROUNDS = {"quotes": QUOTE_CHECKS, "moves": MOVE_CHECKS}
+
+
+def run_here(suites: Sequence[Suite], data_docs: Path | None) -> Answers:
+    """Run the suites in this process.
+
+    The import is delayed because Great Expectations takes seconds to load, and commands that only read do not
+    need it.
+    """
+    from tasks.validate.suite import failures
+
+    return failures(suites, data_docs)
+
+
+@dataclass(frozen=True)
+class Questions:
+    """`rows` are for the built-in checks, and begin with one for each trading day.
+
+    `own_rows` are for the user's expectations `own`. Their column `day` is that trading day's position.
+    """
+
+    rows: pd.DataFrame
+    own: Sequence[Expectation]
+    own_rows: pd.DataFrame
+
+
+class Examination:
+    """The state of one series across the rounds.
+
+    Prices are held, and findings made, only from the failed expectations that are passed to `take`.
+    """
+
+    def __init__(self, name: str, quotes: Quotes, as_of: date, today: date) -> None:
+        self._name, self._config, self._as_of, self._today = name, quotes.config, as_of, today
+        self._placed = place(quotes.config, quotes.frame)
+        self._last_day = np.datetime64(min(as_of, today))
+        due = self._placed["date"] <= self._last_day
+        self._traded = self._placed[due & self._placed["open"]].reset_index(drop=True)
+        self._decisions = decisions_by_day(self._traded, quotes.decisions)
+        self._splits = declared_splits(
+            quotes.config, quotes.frame, self._traded["date"].to_numpy("datetime64[D]")
+        )
+        self._unmet: dict[str, Mapping[str, Unmet]] = {}
+        # All three are keyed by day. `_refused` has the check that held a quote in the first round.
+        # `_rulings` has the suite's result for a jump, where `hold` had assumed the opposite.
+        # `_refused_returns` has the user's check that holds a price because of its return.
+        self._refused: dict[int, str] = {}
+        self._rulings: dict[int, bool] = {}
+        self._refused_returns: dict[int, str] = {}
+        self._holds: Holds
+        self.asked: dict[str, Questions] = {}
+        self.settled = False
+
+    def questions(self, round_: str) -> Questions:
+        self.asked[round_] = self._of_quotes() if round_ == "quotes" else self._of_moves()
+        return self.asked[round_]
+
+    def take(self, round_: str, unmet: Mapping[str, Unmet]) -> None:
+        for check, each in unmet.items():
+            if each.error:
+                raise TailwatchError(f"its expectation {check} cannot be run: {each.error}")
+        self._unmet[round_] = unmet
+        if round_ == "quotes":
+            self._refused = (
+                self._blocked(round_)
+                | self._unless_accepted(records.DUPLICATE, self._failed(round_, records.DUPLICATE))
+                | dict.fromkeys(self._failed(round_, records.IMPOSSIBLE), records.IMPOSSIBLE)
+            )
+            self._traded.loc[self._failed(round_, records.BAD_RANGE), ["high", "low"]] = np.nan
+            return
+        failed = np.zeros(len(self._traded), dtype=bool)
+        failed[self._failed(round_, jump_check(self._config))] = True
+        disputed = np.flatnonzero((failed != self._holds.jumps) & ~self._holds.real).tolist()
+        rulings = {day: bool(failed[day]) for day in disputed} | self._rulings
+        refused_returns = self._blocked(round_)
+        self.settled = (rulings, refused_returns) == (self._rulings, self._refused_returns)
+        self._rulings, self._refused_returns = rulings, refused_returns
+
+    def checked(self) -> Checked:
+        findings = sorted((*self._built_in_findings(), *self._own_findings()), key=lambda each: each.date)
+        prices = usable_prices(self._config, self._traded, self._holds)
+        prices.loc[self._failed("moves", records.MISDATED_RANGE), ["high", "low"]] = np.nan
+        return Checked(tuple(findings), prices)
+
+    def _of_quotes(self) -> Questions:
+        rows = quote_columns(self._config, self._placed, self._traded, self._last_day, self._today)
+        prices = self._traded[["date"]].assign(price=self._traded["quote"] * self._config.scale)
+        return Questions(rows, own_expectations(self._config, "price"), prices.assign(day=prices.index))
+
+    def _of_moves(self) -> Questions:
+        holds = hold(self._config, self._traded, self._refused, self._rulings, self._decisions, self._splits)
+        own, returns = own_expectations(self._config, "log_return"), pd.DataFrame()
+        if own:
+            # Compute these returns before holding any price for its return. Otherwise every day after one
+            # real fall would be compared with the price before the fall, and be held too.
+            days = daily_returns(self._config, usable_prices(self._config, self._traded, holds))
+            days["day"] = np.searchsorted(self._traded["date"], days["date"])
+            real = days["log_return"].notna() & days["excluded"].isna()
+            returns = days.loc[real, ["date", "log_return", "day"]].reset_index(drop=True)
+        held = holds.held.copy()
+        for day, check in self._refused_returns.items():
+            held[day] = held[day] or check
+        self._holds = replace(holds, held=held)
+        first_quoted = self._placed["date"].to_numpy("datetime64[D]")[:1]
+        rows = measure_moves(self._config, self._traded, self._holds, first_quoted, self._last_day)
+        if self._traded["high"].notna().any():
+            days = daily_returns(self._config, usable_prices(self._config, self._traded, self._holds))
+        else:
+            days = pd.DataFrame({"true_range": []})
+        return Questions(rows.assign(**measure_ranges(days, self._traded)), own, returns)
+
+    def _failed(self, round_: str, check: str) -> list[int]:
+        return list(self._unmet[round_].get(check, Unmet()).rows)
+
+    def _blocked(self, round_: str) -> dict[int, str]:
+        """The days that the user's blocking expectations hold."""
+        asked, blocked = self.asked[round_], dict[int, str]()
+        for each in asked.own:
+            if each.own_blocking and (rows := self._failed(round_, each.check)):
+                blocked |= self._unless_accepted(each.check, asked.own_rows["day"][rows].tolist())
+        return blocked
+
+    def _unless_accepted(self, check: str, days: list[int]) -> dict[int, str]:
+        return {day: check for day in days if not self._decisions.get(day, Decided()).accepted.get(check)}
+
+    def _built_in_findings(self) -> Iterator[Finding]:
+        for round_, checks in (("quotes", QUOTE_CHECKS), ("moves", MOVE_CHECKS)):
+            for check in checks:
+                failed = self._failed(round_, check.name)[: 1 if check.once else None]
+                for row in self.asked[round_].rows.take(failed).itertuples() if failed else ():
+                    severity, message = check.word(Failure(row, self._config, self._as_of))
+                    value = row.quote if check.names_quote and math.isfinite(row.quote) else None
+                    yield Finding(self._name, row.date.date(), check.name, severity, value, message)
+
+    def _own_findings(self) -> Iterator[Finding]:
+        for round_, asked in self.asked.items():
+            for each in asked.own:
+                if (unmet := self._unmet[round_].get(each.check)) is None:
+                    continue
+                if unmet.observed is not None:
+                    # Dated by the first price, so that it stays one finding as the history grows.
+                    first, message = self._traded["date"][0].date(), own_message(each, unmet.observed)
+                    yield Finding(self._name, first, each.check, "warning", None, message)
+                severity: records.Severity = "blocking" if each.own_blocking else "warning"
+                for row in asked.own_rows.take(list(unmet.rows)).itertuples():
+                    quote = float(self._traded["quote"][row.day])
+                    message = own_message(each, getattr(row, each.arguments["column"]))
+                    value = quote if math.isfinite(quote) else None
+                    yield Finding(self._name, row.date.date(), each.check, severity, value, message)
 
 
 def validate(

@@ -10,14 +10,12 @@ import pandas as pd
 from tasks.config import Config
 from tasks.errors import TailwatchError
 from tasks.market.quotes import Quotes
-from tasks.run.problems import Problems
-from tasks.store.inputs import Inputs
-from tasks.store.ledger import read_ledger
+from tasks.run.outcomes import Problems
+from tasks.store.inputs import StoredInputs
+from tasks.store.ledger import changes, read_ledger
 from tasks.store.runs import Run
-from tasks.store.versions import changes
 from tasks.validate import validate
-from tasks.validate.expectations import SuiteRunner
-from tasks.validate.records import Checked, Finding
+from tasks.validate.records import Checked, Finding, SuiteRunner
 
 # Series are validated together, which is far quicker than one by one. This bounds the memory that it takes.
 QUOTES_AT_ONCE = 200_000
@@ -85,7 +83,7 @@ def build_data_docs(config: Config, folder: Path) -> Path:
     """Validate the stored quotes again to build Great Expectations' HTML report. Returns its index page."""
     with read_ledger(config, "quality docs") as ledger:
         [runs] = ledger.records("runs_so_far")
-        quotes = Inputs(ledger, config, runs["last_run"]).quotes(list(config.series))
+        quotes = StoredInputs(ledger, config, runs["last_run"]).quotes(list(config.series))
     if not quotes:
         raise TailwatchError("no prices are stored yet; start with `tailwatch run`")
     validate(quotes, runs["cutoff"], config.schedule.today(), folder.absolute())

@@ -19,7 +19,7 @@ from great_expectations.expectations.expectation import ColumnMapExpectation
 
 from tasks.config.document import not_among
 from tasks.errors import UsageError
-from tasks.validate.expectations import Answers, Expectation, Suite, Unmet
+from tasks.validate.records import Answers, Expectation, Suite, Unmet
 
 # Great Expectations keeps the current context in a global, so two threads must not overlap.
 _ONE_AT_A_TIME = threading.Lock()

@@ -8,8 +8,7 @@ from typing import Any
 from tasks.config.series import SeriesConfig
 from tasks.returns.splits import ratio_in_words
 from tasks.validate import records
-from tasks.validate.expectations import Expectation
-from tasks.validate.records import Severity
+from tasks.validate.records import Expectation, Severity
 
 # A run of repeats or a gap of this many trading days stays a warning however old it is.
 LONG_DAYS = 5

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from flows.runtime import children, compiling
-from riskcore.warm_up import WarmUp
+from riskcore.compilation.warm_up import WarmUp
 from tasks.errors import TailwatchError
 from tests.project import Project, tailwatch
 

@@ -8,7 +8,7 @@ import pytest
 from tasks.config.operation import ScheduleSettings
 from tasks.demo import last_close, start_of_demo, write_demo
 from tasks.demo.bad_print import settle_bad_print
-from tasks.validate.expectations import run_here
+from tasks.validate.rounds import run_here
 from tests.project import Project, tailwatch
 from tests.remembering import remembered_suites
 

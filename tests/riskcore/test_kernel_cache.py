@@ -14,8 +14,8 @@ import pytest
 from numba.extending import is_jitted
 
 import riskcore
+from riskcore.compilation.cache import sources_of
 from riskcore.jit import REORDER, kernel
-from riskcore.kernel_sources import sources_of
 
 PACKAGE = Path(riskcore.__file__).parent
 CALLEE = "from riskcore.jit import kernel\n@kernel\ndef answer():\n    return {}\n"
@@ -119,16 +119,16 @@ def test_no_kernel_with_fastmath_has_a_whole_power():
 
 
 def test_the_warm_ups_reach_every_kernel():
-    """A new kernel that fails this would be compiled by a run, on one core. See `riskcore/warm_up.py`."""
+    """A new kernel that fails this would be compiled by a run, on one core. Add to `warm_up.py`."""
     script = (
-        "from riskcore.warm_up import warm_ups\n"
+        "from riskcore.compilation.warm_up import warm_ups\n"
         f"from {__name__} import unreached\n"
         "for each in warm_ups(): each.run()\n"
         "print(*unreached())"
     )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     left = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
-    assert left == ["riskcore.distributions.empirical.sample_es"]  # which no model calls
+    assert left == []
 
 
 def unreached():

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from riskcore.arrays import Bools, Floats, as_returns
 from riskcore.distributions.stable.likelihood import FURTHEST, LOWEST_FITTED_ALPHA, log_likelihood
 from riskcore.errors import DegenerateReturns, InvalidInput, NotConverged, TooFewObservations
-from riskcore.forecasting import FEWEST_RETURNS
+from riskcore.forecasting.guards import FEWEST_RETURNS
 from riskcore.solvers.newton import inverse_root, newton_step
 
 _ALPHA, _BETA = 0, 1

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from statistics import NormalDist
 
-from riskcore.arrays import tail_probability
-from riskcore.distributions.stable.law import bridge, check_parameters
+from riskcore.arrays import side_of, tail_probability
+from riskcore.distributions.stable.density import bridge, check_parameters
 from riskcore.distributions.stable.zolotarev import evaluate, skew_tangent
 from riskcore.errors import InvalidInput, NotConverged
 
@@ -119,7 +119,7 @@ def _as_right_tail(level: float, alpha: float, beta: float) -> tuple[float, floa
     check_parameters(alpha, beta)
     if not 0.0 < level < 1.0:
         raise InvalidInput(f"a probability must lie strictly between 0 and 1; got {level}")
-    side = -1.0 if level < 0.5 else 1.0
+    side = side_of(level)
     # Rounding 1 - level makes 0.01 and 0.99 exact mirror images, but would distort a tiny tail probability.
     tail = tail_probability(level) if level < 1.0 - 1e-4 else 1.0 - level
     return side, float(tail), side * float(beta)

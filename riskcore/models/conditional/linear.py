@@ -9,8 +9,7 @@ from riskcore.arrays import Floats, Levels
 from riskcore.distributions.empirical import sample_quantile
 from riskcore.errors import NotConverged
 from riskcore.models.base import at_level
-from riskcore.models.conditional.inference import named_errors, quantile_errors
-from riskcore.models.conditional.quantile_fit import QuantileFit
+from riskcore.models.conditional.quantile_fit import QuantileFit, named_errors, quantile_errors
 from riskcore.solvers.regressors import combine, tail_loss
 from riskcore.solvers.simplex import quantile_regression, workspace
 

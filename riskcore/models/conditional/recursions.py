@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Floats, Levels
+from riskcore.arrays import Floats, Levels, side_of
 from riskcore.jit import kernel
 from riskcore.models.base import at_level
 from riskcore.solvers.profile import AR_ROOT, LINEAR, ROOT
@@ -25,11 +25,6 @@ OPENING = 300
 # A curve is these six numbers, with zeros for those that its form lacks.
 CURVE = ("b0", "b1", "b2", "b3", "a", "start")
 B0, B1, B2, B3, A, START = range(6)
-
-
-def side_of(level: float) -> float:
-    """−1 for a level in the left tail, +1 for one in the right."""
-    return -1.0 if level < 0.5 else 1.0
 
 
 @kernel

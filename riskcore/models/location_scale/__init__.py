@@ -15,10 +15,10 @@ _CRITERIA = {"arma": "aic", "armabic": "bic"}
 
 def build(name: str) -> LocationScale:
     """The model of a name that the registry admits."""
-    *prefix, volatility, law = ("zero-ewma-normal" if name == "riskmetrics" else name).split("-")
+    *prefix, volatility, distribution = ("zero-ewma-normal" if name == "riskmetrics" else name).split("-")
     mean = "".join(prefix)
     p, q = (int(digit) for digit in "".join(filter(str.isdigit, mean)).ljust(2, "0"))
-    return LocationScale(Specification(volatility, law, mean != "zero", p, q), _CRITERIA.get(mean))
+    return LocationScale(Specification(volatility, distribution, mean != "zero", p, q), _CRITERIA.get(mean))
 
 
 def filtered(

@@ -1,4 +1,4 @@
-"""Maximum likelihood for one specification: rescale, search from one or several starts, report."""
+"""Maximum likelihood for one specification: rescale, then Newton's method from one or several starts."""
 
 import math
 from collections.abc import Iterator
@@ -6,15 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Ints
 from riskcore.errors import DegenerateReturns, NotConverged, TooFewObservations
+from riskcore.jit import kernel
 from riskcore.models.base import Estimate
 from riskcore.models.location_scale import layout as at
-from riskcore.models.location_scale import parameters
-from riskcore.models.location_scale.descent import descend
 from riskcore.models.location_scale.likelihood import derivatives, objective
-from riskcore.models.location_scale.specification import Specification, feasible_set, starting_points
-from riskcore.solvers.newton import ON_BOUND, inverse_root
+from riskcore.models.location_scale.specification import (
+    Specification,
+    feasible_set,
+    named_parameters,
+    starting_points,
+)
+from riskcore.solvers.newton import ON_BOUND, inverse_root, newton_step
+
+# The decrement is the squared distance to the optimum in standard errors, whatever the window's length.
+_CLOSE = 1e-10
+_LOST_IN_ROUNDING = 1e-6
+_MOST_STEPS = 300
 
 RETURNS_PER_PARAMETER = 15
 # One start is trusted if it gains this much log-likelihood over a constant σ, and no return lies this
@@ -23,12 +32,69 @@ _CLEAR_GAIN = 120.0
 _OUTLIER = 10.0
 
 
+@kernel
+def descend(
+    theta: Floats, form: at.Form, free: Ints, rows: Floats, floors: Floats, returns: Floats, work: Floats
+) -> tuple[float, bool, Floats]:
+    """Move `theta` to a minimum, in place.
+
+    Returns the objective, whether the search converged, and the last Hessian.
+
+    With |e| in the recursion (EGARCH, APARCH) the objective has a kink wherever a residual is zero, and
+    the optimum often lies on one. When steps stall there, the mean is held fixed until the other parameters
+    converge, and is then freed again. The search ends when freeing it gains nothing.
+    """
+    count, smooth = len(free), 0
+    x = np.zeros(count)
+    for i in range(count):
+        x[i] = theta[free[i]]
+        smooth += free[i] < at.MU
+    kinked = smooth < count and (form[0] or theta[at.DELTA] != 2.0)
+    value, size, at_release = objective(theta, form, returns, work), count, math.inf
+    hessian = np.zeros((count, count))
+    for _ in range(_MOST_STEPS if value < math.inf else 0):
+        gradient, hessian = derivatives(theta, form, free, returns, work)
+        step, reach, decrement, _ = newton_step(x, gradient, hessian, rows, floors, size)
+        if not math.isfinite(decrement):
+            break
+        before, length = value, min(1.0, reach)
+        moved = shortened = False
+        while decrement > _CLOSE and not moved:
+            for i in range(count):
+                theta[free[i]] = x[i] + length * step[i]
+            trial = objective(theta, form, returns, work)
+            promised = length * decrement
+            moved = trial <= value - 1e-4 * promised or (length == reach and trial <= value + 1e-10)
+            if moved:
+                value = trial
+            elif promised < _CLOSE:
+                break
+            else:
+                length *= min(0.5, max(0.1, 0.5 * promised / (trial - value + promised)))
+                shortened = True
+        for i in range(count):
+            if moved:
+                x[i] = theta[free[i]]
+            theta[free[i]] = x[i]
+        if not moved:
+            objective(theta, form, returns, work)
+        settled = not moved and decrement < _LOST_IN_ROUNDING
+        if settled and (size == count or at_release - value < _LOST_IN_ROUNDING):
+            return value, True, hessian
+        if settled:
+            size, at_release = count, value
+        elif kinked and size == count and (not moved or (shortened and before - value < 1e-3)):
+            size = smooth
+        elif not moved:
+            break
+    return value, False, hessian
+
+
 @dataclass(frozen=True)
 class _Minimum:
     theta: Floats
     value: float
     converged: bool
-    bends: int
     hessian: Floats
 
 
@@ -108,7 +174,7 @@ class _Search:
             root = np.pad(root, (0, len(self.free) - smooth))
         if not definite:
             return None
-        if self.specification.fat_tailed or self.specification.law == "normal":
+        if self.specification.fat_tailed or self.specification.distribution == "normal":
             return root
         form, work, of_mean = self.specification.form, self.work[:, : len(self.returns)], self.free >= at.MU
         self.value(minimum.theta)
@@ -146,7 +212,7 @@ def maximise_likelihood(specification: Specification, returns: Floats) -> Estima
             f"the window has {n} returns, but {count} parameters need at least "
             f"{RETURNS_PER_PARAMETER * count}; use a longer window or a simpler model"
         )
-    if specification.fat_tailed or specification.law == "stable":
+    if specification.fat_tailed or specification.distribution == "stable":
         _refuse_ties(returns)
     deviations = returns - returns.sum() / n if specification.constant else returns
     scale = math.sqrt(np.square(deviations).sum() / n)
@@ -161,7 +227,7 @@ def maximise_likelihood(specification: Specification, returns: Floats) -> Estima
             "the likelihood was still rising, or overflowed, from every starting point; "
             "check the window for bad prices, or use a simpler model"
         )
-    params, jacobian = parameters.report(specification, minimum.theta, scale)
+    params, jacobian = named_parameters(specification, minimum.theta, scale)
     root, errors = search.covariance_root(minimum), {}
     if root is not None:
         spreads = np.sqrt(np.square(root @ jacobian[:, search.free].T).sum(axis=0)).tolist()

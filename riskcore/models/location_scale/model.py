@@ -11,15 +11,15 @@ from itertools import product
 import numpy as np
 
 from riskcore.arrays import Floats, Levels
-from riskcore.distributions.laws import Law
+from riskcore.distributions.laws import Distribution
 from riskcore.errors import AbsurdFit, FitFailed, InvalidInput
 from riskcore.models.base import Estimate, Risk, Window, at_level
 from riskcore.models.location_scale import layout as at
-from riskcore.models.location_scale import parameters, simulation
+from riskcore.models.location_scale import recursion
 from riskcore.models.location_scale.estimation import maximise_likelihood
-from riskcore.models.location_scale.innovations import innovation_law, second_step
+from riskcore.models.location_scale.innovations import innovation_distribution, second_step
 from riskcore.models.location_scale.recursion import run_filter
-from riskcore.models.location_scale.specification import Specification
+from riskcore.models.location_scale.specification import Specification, parameter_vector
 
 HIGHEST_ORDER = 3
 # GARCH and GJR cannot turn a return into a σ of more than √2 times its size. EGARCH, exponential in the
@@ -34,7 +34,7 @@ class Filtered:
     def __init__(
         self, specification: Specification, params: Mapping[str, float], returns: Floats, size: int
     ) -> None:
-        self._form, self._theta = specification.form, parameters.vector(specification, params)
+        self._form, self._theta = specification.form, parameter_vector(specification, params)
         self._returns, self._work = returns, np.empty((at.FILTER_ROWS, len(returns) + 1))
         run_filter(self._theta, self._form, returns, size, self._work)
         # An overflow shows as a forecast that is not finite, which the caller then refuses.
@@ -42,24 +42,24 @@ class Filtered:
             self.mean, self.sigma = self._work[at.MEAN], 1.0 / self._work[at.INVERSE_SIGMA]
             self.residuals = self._work[at.RESIDUAL, :size] * self._work[at.INVERSE_SIGMA, :size]
 
-    def believable_sigma(self, law: Law, first: int) -> Floats:
+    def believable_sigma(self, distribution: Distribution, first: int) -> Floats:
         """σ from day `first` on. It is NaN on days when it is absurdly large beside the returns so far."""
         sigma, magnitudes = self.sigma[first:], np.abs(self._returns)
         if sigma.max() <= RUNAWAY * magnitudes[:first].max():
             return sigma
         # A very fat-tailed distribution has a large σ and modest quantiles, so judge by its 98% range.
-        breadth = min(np.ptp(law.figures((0.01, 0.99))[0]) / _NORMAL_RANGE, 1.0)
+        breadth = min(np.ptp(distribution.figures((0.01, 0.99))[0]) / _NORMAL_RANGE, 1.0)
         largest = np.maximum.accumulate(magnitudes)[first - 1 :]
         return np.where(breadth * sigma <= RUNAWAY * largest, sigma, np.nan)
 
-    def risk(self, law: Law, first: int, levels: Levels) -> Risk:
+    def risk(self, distribution: Distribution, first: int, levels: Levels) -> Risk:
         with np.errstate(all="ignore"):
-            sigma = self.believable_sigma(law, first)
-            return Risk(*(self.mean[first:, None] + sigma[:, None] * law.figures(levels)[:, None]))
+            sigma = self.believable_sigma(distribution, first)
+            return Risk(*(self.mean[first:, None] + sigma[:, None] * distribution.figures(levels)[:, None]))
 
     def extend(self, innovations: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return simulation.extend(self._theta, self._form, self._returns, self._work, innovations)
+            return recursion.extend(self._theta, self._form, self._returns, self._work, innovations)
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class LocationScale:
             specification = replace(specification, p=int(params["ar_order"]), q=int(params["ma_order"]))
         return Filtered(specification, params, returns, size)
 
-    def law(self, params: Mapping[str, float], filtered: Filtered) -> Law:
-        return innovation_law(self.specification.law, params, filtered.residuals)
+    def distribution(self, params: Mapping[str, float], filtered: Filtered) -> Distribution:
+        return innovation_distribution(self.specification.distribution, params, filtered.residuals)
 
     def estimate(self, returns: Floats, levels: Levels) -> Estimate:
         if self.criterion:
@@ -89,29 +89,29 @@ class LocationScale:
         else:
             first = maximise_likelihood(self.specification, returns)
         filtered = self.filter(first.params, returns, len(returns))
-        second = second_step(self.specification.law, filtered.residuals)
+        second = second_step(self.specification.distribution, filtered.residuals)
         params = {**first.params, **second.params}
-        law = self.law(params, filtered)
-        if np.isnan(filtered.believable_sigma(law, len(returns))[0]):
+        distribution = self.distribution(params, filtered)
+        if np.isnan(filtered.believable_sigma(distribution, len(returns))[0]):
             raise AbsurdFit(
                 f"tomorrow's σ would be {filtered.sigma[-1]:.6g}, out of proportion to a window whose "
                 f"largest absolute return is {np.abs(returns).max():.6g}"
             )
-        alphas = zip(levels, law.implied_alphas(levels), strict=True)
+        alphas = zip(levels, distribution.implied_alphas(levels), strict=True)
         implied = {at_level("implied_alpha", level): alpha for level, alpha in alphas}
         errors = {**first.std_errors, **second.std_errors}
         return Estimate(params, first.objective, errors, {**first.statistics, **implied})
 
     def predict(self, params: Mapping[str, float], returns: Floats, window: Window, levels: Levels) -> Risk:
         filtered = self.filter(params, returns, window.size)
-        return filtered.risk(self.law(params, filtered), window.size, levels)
+        return filtered.risk(self.distribution(params, filtered), window.size, levels)
 
     def simulate(
         self, params: Mapping[str, float], returns: Floats, days: int, paths: int, rng: np.random.Generator
     ) -> Floats:
         """Daily returns that could follow the window `returns`, of shape (paths, days)."""
         filtered = self.filter(params, returns, len(returns))
-        return filtered.extend(self.law(params, filtered).draw(rng, (days, paths)).T)
+        return filtered.extend(self.distribution(params, filtered).draw(rng, (days, paths)).T)
 
     def resample(
         self, params: Mapping[str, float], returns: Floats, count: int, rng: np.random.Generator
@@ -129,8 +129,8 @@ class LocationScale:
         self, params: Mapping[str, float], sample: Floats, returns: Floats, levels: Levels
     ) -> Risk:
         """The day after `returns`, by the parameters and the distribution of a fit to `sample`."""
-        law = self.law(params, self.filter(params, sample, len(sample)))
-        return self.filter(params, returns, len(returns)).risk(law, len(returns), levels)
+        distribution = self.distribution(params, self.filter(params, sample, len(sample)))
+        return self.filter(params, returns, len(returns)).risk(distribution, len(returns), levels)
 
     def _choose_orders(self, returns: Floats, criterion: str) -> Estimate:
         fits, failures = [], []

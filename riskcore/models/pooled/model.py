@@ -23,8 +23,7 @@ import numpy as np
 from riskcore.arrays import Floats, Levels
 from riskcore.distributions.laws import Empirical, SkewT
 from riskcore.errors import DegenerateReturns, NotConverged
-from riskcore.models.base import Estimate, Risk, Window, at_level
-from riskcore.models.inputs import Inputs
+from riskcore.models.base import Estimate, Inputs, Risk, Window, at_level
 from riskcore.models.pooled import terms
 from riskcore.models.pooled.kernels import DEGREES, fit_weights, tilted, volatility, weighted_sums
 from riskcore.models.pooled.pool import Pool, Prior

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
-from riskcore.models.inputs import Inputs
+from riskcore.models.base import Inputs
 from riskcore.models.pooled.kernels import running_means, weighted_sums
 from riskcore.ranges import believable
 

@@ -12,10 +12,9 @@ from tasks.config.origin import SourceSettings
 from tasks.errors import FileError, SourceError, TailwatchError, TryAgain
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources import eia, fred, socrata, suameca, yahoo
-from tasks.ingest.sources.call import Call
-from tasks.ingest.sources.secrets import redact
+from tasks.ingest.sources.call import Call, redact
 from tasks.ingest.sources.transport import PassingError, StallError
-from tasks.run.problems import DETAIL
+from tasks.run.outcomes import DETAIL
 
 log = logging.getLogger(__name__)
 

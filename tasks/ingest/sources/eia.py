@@ -7,10 +7,9 @@ from typing import Any
 from tasks.config.file_options import FileOptions
 from tasks.errors import SourceError
 from tasks.ingest.batch import Batch
-from tasks.ingest.sources.call import Call
-from tasks.ingest.sources.secrets import EIA_KEY, secret
+from tasks.ingest.sources.call import EIA_KEY, Call, secret
 from tasks.ingest.sources.transport import as_json, get, unexpected
-from tasks.ingest.tables.limits import MAX_ROWS
+from tasks.ingest.tables.grid import MAX_ROWS
 from tasks.ingest.tables.prices import parse_prices
 
 _FUTURES = re.compile(r"_PE[1-4]_|^RCLC[1-4]$")

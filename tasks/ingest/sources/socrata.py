@@ -6,10 +6,9 @@ from typing import Any
 from tasks.config.file_options import FileOptions
 from tasks.errors import SourceError
 from tasks.ingest.batch import Batch
-from tasks.ingest.sources.call import Call
-from tasks.ingest.sources.secrets import SOCRATA_TOKEN, secret
+from tasks.ingest.sources.call import SOCRATA_TOKEN, Call, secret
 from tasks.ingest.sources.transport import as_json, get, unexpected
-from tasks.ingest.tables.limits import MAX_ROWS
+from tasks.ingest.tables.grid import MAX_ROWS
 from tasks.ingest.tables.prices import parse_prices
 
 _FIELDS = ("vigenciadesde", "vigenciahasta", "valor")

@@ -9,9 +9,8 @@ from typing import Any
 import httpx
 
 from tasks.errors import SourceError
-from tasks.ingest.sources.call import Call
-from tasks.ingest.sources.secrets import SOCRATA_TOKEN, guard_logs, redact
-from tasks.ingest.tables.limits import MAX_BYTES
+from tasks.ingest.sources.call import SOCRATA_TOKEN, Call, guard_logs, redact
+from tasks.ingest.tables.grid import MAX_BYTES
 from tasks.network.client import over_http, route, wait_asked_for
 
 TOO_LARGE = f"the reply is larger than {MAX_BYTES:,} bytes, which is too much for one series. Check the id"

@@ -21,8 +21,8 @@ from yfinance.exceptions import YFException
 from tasks.errors import SourceError, UntrustedError
 from tasks.ingest.sources import transport
 from tasks.ingest.sources.call import Call
-from tasks.ingest.tables.limits import MAX_BYTES
-from tasks.network.authorities import authorities
+from tasks.ingest.tables.grid import MAX_BYTES
+from tasks.network.certificates import authorities
 from tasks.network.proxies import is_loopback, named_proxies
 
 # yfinance keeps one session for the whole process.

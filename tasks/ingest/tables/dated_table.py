@@ -12,11 +12,11 @@ import numpy as np
 
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
-from tasks.ingest.tables.companions import is_companion
-from tasks.ingest.tables.dates.order import DayArray, Integers
+from tasks.ingest.tables.dates import DayArray, Integers
 from tasks.ingest.tables.grid import Column, as_text, listed
 from tasks.ingest.tables.layout import Layout
 from tasks.ingest.tables.numbers import has_numbers, is_missing
+from tasks.ingest.tables.price_column import is_companion
 from tasks.ingest.tables.vocabulary import fold
 
 

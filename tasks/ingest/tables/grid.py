@@ -1,4 +1,4 @@
-"""Cells as a file holds them, before any is given a meaning."""
+"""Cells as a file holds them, before any is given a meaning, and the limits on their number."""
 
 import re
 from collections.abc import Sequence
@@ -6,11 +6,36 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import TypeVar
 
+from tasks.errors import FileError
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 300_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 50_000
+MAX_CELLS = 20_000_000
+MAX_VALIDITY_DAYS = 31
+
 # Text is stripped, and an empty cell is "".
 Cell = str | float | int | date | datetime
 Row = TypeVar("Row")
 
 CUT_SHORT = "The file seems cut short, so download or save it again"
+
+
+def refuse_past(found: int, limit: int, what: str) -> None:
+    """Raise `FileError` if there are more than `limit` of `what`."""
+    if found > limit:
+        raise FileError(
+            f"the file is too large: it has {found:,} {what}, and the limit is {limit:,}. Save a copy with "
+            "only the data that you need"
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Raise `FileError` if a sheet of this size is too large."""
+    refuse_past(rows, MAX_ROWS, "rows")
+    refuse_past(columns, MAX_COLUMNS, "columns")
+    refuse_past(rows * columns, MAX_CELLS, "cells, empty ones included")
 
 
 class Percent(float):

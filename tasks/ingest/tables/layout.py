@@ -1,7 +1,8 @@
-"""Where the table lies in a grid: its header, its rows of data and its dates."""
+"""Where the table lies in a file: its sheet, its header, its rows of data and its dates."""
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,18 +10,25 @@ from itertools import pairwise
 from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.tables import vocabulary
-from tasks.ingest.tables.accounting import account_for_others, check_last_date, check_widths, numbered
-from tasks.ingest.tables.blocks import blocks_with, find_blocks, only_block, stand_apart, titled
-from tasks.ingest.tables.dates.columns import (
+from tasks.ingest.tables.dates import (
+    ParsedDates,
     Splitter,
     choose_date_column,
     date_columns,
     join_date_parts,
+    read_dates,
     upright,
 )
-from tasks.ingest.tables.dates.order import ParsedDates, read_dates
-from tasks.ingest.tables.grid import Cell, Column, Grid, sample
-from tasks.ingest.tables.header import Header, find_column, read_header
+from tasks.ingest.tables.grid import Cell, Column, Grid, listed, sample
+from tasks.ingest.tables.header import (
+    Header,
+    account_for_others,
+    check_last_date,
+    check_widths,
+    find_column,
+    numbered,
+    read_header,
+)
 from tasks.ingest.tables.numbers import is_error, is_missing, is_number, marks_shown
 from tasks.ingest.tables.vocabulary import fold
 
@@ -28,6 +36,59 @@ _NO_ROWS = (
     "there are no rows of data, since no cell holds just a date or just a number. Check that this is the "
     "right file and sheet"
 )
+
+
+def find_blocks(dated: Sequence[int], body: list[list[Cell]]) -> dict[int, range]:
+    """The column positions of each table, by the position of its dates. Empty if there is only one table."""
+    edges = [*dated, len(body[0])]
+    blocks = {first: range(first if first > edges[0] else 0, last) for first, last in pairwise(edges)}
+    filled = all(
+        any(is_number(cell) for row in body for cell in row[place + 1 : block.stop])
+        for place, block in blocks.items()
+    )
+    return blocks if filled and len(blocks) > 1 else {}
+
+
+def titled(header: Header, blocks: dict[int, range]) -> Header:
+    """A title above a table's dates, such as a ticker, also labels the other columns of that table."""
+    labels = list(header.labels)
+    for place, block in blocks.items():
+        for title in header.labels[place][:-1]:
+            for at in range(place + 1, block.stop):
+                if len(header.labels[at]) == 1:
+                    labels[at] = (title, f"{title} {header.labels[at][0]}", *labels[at])
+    return replace(header, labels=labels)
+
+
+def blocks_with(header: Header, blocks: dict[int, range], column: str) -> list[int]:
+    """For each table that has a column which `column` could mean, the position of its dates."""
+    names = find_column(dict(zip(header.names, header.labels, strict=True)), column)
+    return [
+        place
+        for place, block in blocks.items()
+        if any(header.names[at] in names or column in header.labels[at][-1:] for at in block if at != place)
+    ]
+
+
+def stand_apart(header: Header, blocks: dict[int, range], body: list[list[Cell]]) -> bool:
+    """Whether the blocks are surely tables, and not one table with a trade date and a value date."""
+
+    def words(place: int) -> set[str]:
+        return set(fold(" ".join(header.labels[place][-1:])).split())
+
+    first, *others = blocks
+    return (
+        all(words(place) == words(first) for place in others)
+        or all(row[place - 1] == "" for place in others for row in body)
+        or all((words(place) & words(place + 1)) - words(first) for place in others)
+    )
+
+
+def only_block(rows: list[list[Cell]], block: range) -> list[list[Cell]]:
+    """The rows with every cell outside `block` emptied."""
+    before: list[Cell] = [""] * block.start
+    after: list[Cell] = [""] * (len(rows[0]) - block.stop)
+    return [before + row[block.start : block.stop] + after for row in rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,3 +302,54 @@ def _validity_ends(column: Column, starts: Column, split: Splitter, options: Fil
     both = replace(column, cells=[*cells, *starts.cells], lines=[*column.lines] * 2)
     found = read_dates(both, [p for p in (*parts, *map(split, starts.cells)) if p], options.date_format)
     return ParsedDates(found.days[: len(cells)], found.seconds[: len(cells)], found.form)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A first look at one sheet. `about` marks a contents page or notes, and `headers` are folded."""
+
+    grid: Grid
+    rows_with_numbers: int
+    about: bool
+    dated: bool
+    headers: frozenset[str]
+
+
+def contents_of(grid: Grid, options: FileOptions) -> Contents:
+    """Look at a sample of the sheet's rows."""
+    about = bool(vocabulary.ABOUT_SHEET.search(fold(grid.sheet or "")))
+    turned = upright(grid)
+    rows = sum(any(map(is_number, row)) for row in sample(turned.rows))
+    dated = rows > 0 and bool(date_columns(turned, options) or join_date_parts(turned))
+    headers = frozenset(fold(cell) for row in turned.rows[:60] for cell in row if isinstance(cell, str))
+    return Contents(grid, rows, about, dated, headers)
+
+
+def sheet_named(grids: list[Grid], name: str) -> Grid:
+    """The sheet of that name. Case and accents matter only if two sheets differ in nothing else."""
+    named = [grid for grid in grids if grid.sheet == name] or [
+        grid for grid in grids if fold(grid.sheet or "") == fold(name)
+    ]
+    if len(named) != 1:
+        raise FileError(vocabulary.not_found("sheet", name, [grid.sheet or "" for grid in grids]))
+    return named[0]
+
+
+def likeliest_sheet(sheets: list[Contents], column: str | None) -> Grid:
+    """The one sheet that has a dated table, or else the one that has `column`."""
+    merits = [_merit(sheet, column) for sheet in sheets]
+    highest = max(merits)
+    best = [sheet.grid for sheet, merit in zip(sheets, merits, strict=True) if merit == highest]
+    if len(best) == 1 or not any(highest[:3]):
+        return best[0]
+    raise FileError(
+        f"several sheets hold a table: {listed([grid.sheet or '' for grid in best])}. "
+        f'To choose one, set sheet, such as sheet = "{best[0].sheet}"'
+    )
+
+
+def _merit(sheet: Contents, column: str | None) -> tuple[bool, ...]:
+    """The reasons to prefer a sheet, with the strongest first."""
+    rows = sheet.rows_with_numbers
+    wanted = column is not None and fold(column) in sheet.headers
+    return rows > 0, rows > 0 and not sheet.about, sheet.dated, rows > 1, wanted, not sheet.grid.hidden

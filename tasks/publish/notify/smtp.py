@@ -13,7 +13,7 @@ from pathlib import Path
 from tasks.config import Config
 from tasks.config.operation import EmailSettings
 from tasks.errors import TailwatchError
-from tasks.network.authorities import trust
+from tasks.network.certificates import trust
 from tasks.network.client import untrusted
 
 PASSWORD = "TAILWATCH_SMTP_PASSWORD"

@@ -1,19 +1,44 @@
-"""Posting to the webhook. Its address usually carries a token, so it appears in no message and no log."""
+"""Posts to the webhook, in its chat service's format. Its address carries a token, so no message shows it.
 
+An event's text may quote a user's file, so it must never act as markup.
+"""
+
+import html
 import logging
 import os
+import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
 
 import httpx
 
 from tasks.config.operation import NotifySettings, WebhookFormat
 from tasks.errors import TailwatchError
 from tasks.network.client import over_http, route, wait_asked_for
-from tasks.publish.notify.formats import Payload, guess_format, payload
+
+Payload = dict[str, Any]
+
+# Inserted to break up markup where a service has no way to escape it.
+_ZERO_WIDTH_SPACE = "\u200b"
+# Discord takes 2,000 characters, and escaping may double them. The other services take more.
+_LONGEST = 1_000
+
+_DOMAINS: dict[str, WebhookFormat] = {
+    "hooks.slack.com": "slack",
+    "hooks.slack-gov.com": "slack",
+    "logic.azure.com": "teams",
+    "logic.azure.us": "teams",
+    "api.powerplatform.com": "teams",
+    "webhook.office.com": "teams",
+    "chat.googleapis.com": "google-chat",
+    "discord.com": "discord",
+    "discordapp.com": "discord",
+}
 
 # Chat services take about a message a second, and answer a burst with HTTP 429.
 _MOST_WAITS = 3
@@ -23,6 +48,64 @@ _ADVICE = {
     400: "check notify.format",
     **dict.fromkeys((401, 403, 404, 410), "check that its address is complete and still in use"),
     407: "set the proxy's address to http://user:password@host:port",
+}
+
+
+def guess_format(address: str) -> WebhookFormat:
+    parts = urlsplit(address)
+    guess = next(
+        (form for domain, form in _DOMAINS.items() if f".{parts.hostname}".endswith(f".{domain}")), None
+    )
+    # Slack's workflows read the JSON's keys as variables, and Discord has an address that imitates Slack.
+    if guess is None or (guess == "slack" and parts.path.startswith(("/triggers/", "/workflows/"))):
+        return "json"
+    return "slack" if guess == "discord" and parts.path.endswith("/slack") else guess
+
+
+def payload(form: WebhookFormat, body: Payload) -> Payload:
+    """What to post for `body`, which is the event's JSON and has a `text`."""
+    if form == "json":
+        return body
+    line = " ".join("".join(each if each.isprintable() else " " for each in body["text"]).split())
+    return _CHATS[form](line if len(line) <= _LONGEST else line[: _LONGEST - 1] + "…")
+
+
+def _slack(text: str) -> Payload:
+    """Slack asks for &, < and > as entities. Services that imitate it also act on a bare @everyone."""
+    quiet = re.sub(r"@(?=all|channel|everyone|here)", f"@{_ZERO_WIDTH_SPACE}", text, flags=re.IGNORECASE)
+    return {"text": html.escape(quiet, quote=False), "mrkdwn": False, "unfurl_links": False}
+
+
+def _teams(text: str) -> Payload:
+    """An Adaptive Card. A TextRun, unlike a TextBlock, has no Markdown; it still expands {{DATE(...)}}."""
+    run = {"type": "TextRun", "text": re.sub(r"\{(?=\{)", "{" + _ZERO_WIDTH_SPACE, text)}
+    card = {
+        "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": [{"type": "RichTextBlock", "inlines": [run]}],
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+    return {"type": "message", "attachments": [attachment]}
+
+
+def _google_chat(text: str) -> Payload:
+    """Google Chat documents no escapes, so the text goes in a monospace block. It refuses unknown keys."""
+    inert = re.sub(r"[<`]", rf"\g<0>{_ZERO_WIDTH_SPACE}", text)
+    return {"text": f"```\n{inert}\n```"}
+
+
+def _discord(text: str) -> Payload:
+    """A backslash escapes Markdown, an empty `parse` mentions nobody, and flag 4 shows no link previews."""
+    escaped = re.sub(r"[\\*_~`|<>\[\]@:]|^[#-]", r"\\\g<0>", text)
+    return {"content": escaped, "allowed_mentions": {"parse": []}, "flags": 4}
+
+
+_CHATS: dict[str, Callable[[str], Payload]] = {
+    "slack": _slack,
+    "teams": _teams,
+    "google-chat": _google_chat,
+    "discord": _discord,
 }
 
 

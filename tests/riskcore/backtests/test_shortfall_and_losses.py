@@ -4,7 +4,7 @@ from scipy import stats
 
 from benchmarks.backtest_size import garch, true_figures
 from riskcore.backtests import backtest, evaluate, expectile_loss, fz0, quantile_loss
-from riskcore.backtests.tail_law import implied_tail
+from riskcore.backtests.shortfall import implied_tail
 from riskcore.models.base import Risk
 from tests.riskcore.backtests.simulated import path, with_hits
 

@@ -8,8 +8,8 @@ from scipy import integrate, stats
 from riskcore.distributions.expectile_map import implied_alpha, tau_for_alpha
 from riskcore.distributions.laws import Empirical, Normal, SkewT
 from riskcore.distributions.pareto import ParetoTails, fit_tails
-from riskcore.distributions.stable_law import Stable
 from riskcore.errors import AbsurdFit, DegenerateReturns, InvalidInput, TooFewObservations
+from riskcore.models.location_scale.innovations import Stable
 
 LEVELS = (0.0005, 0.01, 0.05, 0.3, 0.49, 0.7, 0.975, 0.995)
 SAMPLE = np.random.default_rng(1).standard_t(5, 1000)

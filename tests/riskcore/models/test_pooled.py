@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import riskcore
 from riskcore import InvalidInput
 from riskcore.backtests import fz0
-from riskcore.models.inputs import Inputs
+from riskcore.models.base import Inputs
 from riskcore.models.pooled import terms
 from riskcore.models.pooled.constants import POOL
 from riskcore.models.pooled.kernels import fit_weights, running_means

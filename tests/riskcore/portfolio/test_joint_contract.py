@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from riskcore.errors import DegenerateReturns, InvalidInput, TooFewObservations, UnknownModel
-from riskcore.forecasting import require_observations
+from riskcore.forecasting.guards import require_observations
 from riskcore.models.base import Window
 from riskcore.portfolio.registry import JOINT_MODELS, load
 from tests.riskcore.portfolio.simulated_books import LEVELS, fitted, simulated_returns

@@ -12,7 +12,7 @@ from benchmarks.simulated_books import overfitted_book, simulate_book, standard_
 from riskcore.distributions import stable
 from riskcore.instruments import Future, Revaluation, Spot
 from riskcore.models.base import Window
-from riskcore.portfolio import large_books
+from riskcore.portfolio import elliptical
 from riskcore.portfolio.fitting import fit_portfolio
 from riskcore.portfolio.outlook import Outlooks
 from riskcore.portfolio.projection import LongRun
@@ -42,8 +42,8 @@ def without_floors(params):
 
 def test_fifty_legs_are_a_small_book_and_one_more_is_a_large_one():
     small, large = (load("t-dcc").estimate(RETURNS[:SIZE, :legs]) for legs in (50, 51))
-    assert not large_books.fitted_in_groups(small.params) and "aic" in small.statistics
-    assert large_books.fitted_in_groups(large.params) and "aic" not in large.statistics
+    assert not elliptical.fitted_in_groups(small.params) and "aic" in small.statistics
+    assert elliptical.fitted_in_groups(large.params) and "aic" not in large.statistics
     for held in standard_books(50).values():
         before = next_day("t-dcc", small.params, RETURNS[:SIZE, :50], held)
         after = next_day("t-dcc", large.params, RETURNS[:SIZE, :51], np.append(held, 0.0))

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, sparse, special
 
-from riskcore.solvers.adaptive_step import logistic
+from riskcore.models.caviar import logistic
 from riskcore.solvers.asymmetric_squares import expectile_regression
-from riskcore.solvers.dip_search import next_place
+from riskcore.solvers.profile import next_place
 from riskcore.solvers.simplex import SCORE, quantile_regression, workspace
 
 KINDS = ("plain", "zeros", "ticks", "collinear", "outlier")

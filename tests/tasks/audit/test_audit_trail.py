@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from tasks.store import chain
+from tasks.store import ledger
 from tests.project import TWO_SERIES, Project
 
 TOML = TWO_SERIES.replace('"garch-normal"]', '"garch-normal", "official"]') + (
@@ -196,5 +196,5 @@ def test_the_digest_of_rows_is_as_documented():
 
     expected = b"\0\1\0" + whole(3, 0) + "añ".encode() + b"\0\0\1" + np.array([0.0, 1.5], "<f8").tobytes()
     expected += b"\0\1\1" + whole(2) + b"\1\1\0" + whole(1_000_000) + b"\0\0\1" + whole(1, 0)
-    assert chain.rows_digest(rows) == hashlib.sha256(expected).hexdigest()
-    assert chain.rows_digest(pa.concat_tables([rows[:1], rows[1:]])) == chain.rows_digest(rows)
+    assert ledger.rows_digest(rows) == hashlib.sha256(expected).hexdigest()
+    assert ledger.rows_digest(pa.concat_tables([rows[:1], rows[1:]])) == ledger.rows_digest(rows)

@@ -21,7 +21,7 @@ def test_defaults_and_paths_relative_to_the_file(tmp_path):
     config = loaded(tmp_path, SERIES)
     settings = config.settings["A"]
     assert settings.models == (*DEFAULT_MODELS, "official")
-    assert (len(settings.levels), settings.window, settings.refit, settings.lead) == (
+    assert (len(settings.levels), settings.window, settings.refit, settings.reported_model) == (
         8,
         1500,
         "monthly",

@@ -8,7 +8,7 @@ import pytest
 from arch import arch_model
 from arch.univariate import Normal
 
-from riskcore import capital
+from riskcore.portfolio import capital
 from tests import plain_pricing as plain
 from tests.market_files import needs
 from tests.project import LAST_DAY, TWO_SERIES, Project

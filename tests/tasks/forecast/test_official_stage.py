@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from riskcore import forecasting
 from riskcore.combination import combine
 from riskcore.errors import NotConverged
+from riskcore.forecasting import guards
 from riskcore.models import registry
 from riskcore.models.base import Risk
 
@@ -53,14 +53,14 @@ def test_it_leads_and_the_members_are_ranked(combined):
 
 
 def test_it_survives_a_member_that_fails(combined):
-    estimate = forecasting.estimate
+    estimate = guards.estimate
 
     def garch_fails(model, returns, levels):
         if model is registry.load("garch-normal"):
             raise NotConverged("made to fail")
         return estimate(model, returns, levels)
 
-    with mock.patch.object(forecasting, "estimate", garch_fails):
+    with mock.patch.object(guards, "estimate", garch_fails):
         assert combined.run().status == "done"
     official = combined.forecasts("model = 'official'")
     assert official["var"].notna().all() and set(official["status"]) == {"partial"}

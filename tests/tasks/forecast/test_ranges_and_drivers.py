@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import riskcore
 from tasks.errors import UsageError
-from tasks.market.drivers import drivers_on
+from tasks.market.subjects import drivers_on
 from tests.project import Project, outcome_of
 from tests.tasks.validate.quoting import quoted, returns_of
 

@@ -9,9 +9,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import riskcore
-from riskcore import forecasting
 from riskcore.errors import NotConverged
-from riskcore.models.inputs import as_inputs
+from riskcore.forecasting import guards
+from riskcore.models.base import as_inputs
 from tasks.forecast import plan, rows
 from tests.project import TWO_SERIES, Project, outcome_of
 
@@ -67,14 +67,14 @@ def test_figures_are_those_of_riskcore_on_the_same_window(project):
 
 
 def failing_on(last_return):
-    estimate = forecasting.estimate
+    estimate = guards.estimate
 
     def stand_in(model, returns, levels):
         if last_return is None or np.isclose(as_inputs(returns).returns[-1], last_return, rtol=1e-9, atol=0):
             raise NotConverged("made to fail")
         return estimate(model, returns, levels)
 
-    return mock.patch.object(forecasting, "estimate", stand_in)
+    return mock.patch.object(guards, "estimate", stand_in)
 
 
 def test_the_last_good_fit_carries_on_whichever_days_were_run(tmp_path):

@@ -11,9 +11,9 @@ import pytest
 
 from tasks.config.origin import PriceOrigin
 from tasks.errors import FileError
-from tasks.ingest import files
-from tasks.ingest.files import SharedFiles, load_files
-from tasks.ingest.tables import opened
+from tasks.ingest import loading
+from tasks.ingest.loading import SharedFiles, load_files
+from tasks.ingest.tables import table
 
 NAMES = [f"S{number}" for number in range(12)]
 SIMULATED = pd.DataFrame(
@@ -44,14 +44,14 @@ def sheets(path):
 def test_threads_share_one_reading_of_a_file_which_is_then_let_go(tmp_path, monkeypatch, write, tables):
     origins = [PriceOrigin(file="simulated.xlsx", **keys) for keys in write(tmp_path / "simulated.xlsx")]
     alone = [load_files(origin.file, origin, tmp_path)[0] for origin in origins]
-    read, laid_out, lay_out = [], [], opened.lay_out
+    read, laid_out, lay_out = [], [], table.lay_out
 
     def open_file(raw):
-        read.append(weakref.ref(file := opened.OpenFile(raw)))
+        read.append(weakref.ref(file := table.OpenFile(raw)))
         return file
 
-    monkeypatch.setattr(files, "OpenFile", open_file)
-    monkeypatch.setattr(opened, "lay_out", lambda *given: laid_out.append(1) or lay_out(*given))
+    monkeypatch.setattr(loading, "OpenFile", open_file)
+    monkeypatch.setattr(table, "lay_out", lambda *given: laid_out.append(1) or lay_out(*given))
     shared = SharedFiles(origins, tmp_path)
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(lambda origin: shared.load(origin.file, origin)[0], origins))

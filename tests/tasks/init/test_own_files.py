@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tasks.commands.init.calendars import best_fit
 from tasks.config import load_config
-from tasks.ingest.files import load_files
-from tasks.init.calendars import best_fit
+from tasks.ingest.loading import load_files
 from tasks.market.calendars import calendar_named
 from tests.project import tailwatch
 

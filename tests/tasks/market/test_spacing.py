@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.market.spacing import spacing_of
+from tasks.market.not_prices import spacing_of
 
 
 def dates(frequency, periods=40, end="2026-12-18"):

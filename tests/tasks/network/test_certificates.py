@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, pkcs7
 
 from tasks.errors import UntrustedError
+from tasks.network.certificates import completed_trust
 from tasks.network.client import over_http
-from tasks.network.intermediates import completed_trust
 from tests.office import ELSEWHERE, proxy, set_proxies, web_server
 
 

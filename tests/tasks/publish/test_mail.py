@@ -6,7 +6,7 @@ from unittest import mock
 import pytest
 import trustme
 
-from tasks.audit.verify import verify
+from tasks.commands.audit.verify import verify
 from tasks.errors import TailwatchError, UsageError
 from tasks.publish.notify.smtp import send_mail
 from tests.office import free_port, mail_server, tls_with

@@ -12,8 +12,7 @@ import trustme
 
 from tasks.config.operation import NotifySettings
 from tasks.errors import TailwatchError
-from tasks.publish.notify.formats import guess_format, payload
-from tasks.publish.notify.webhook import Webhook
+from tasks.publish.notify.webhook import Webhook, guess_format, payload
 from tests.office import ELSEWHERE, PROXY_PASSWORD, proxy, set_proxies, tls_with, web_server
 
 MARKUP = "# <!channel> <users/all> @everyone *a* _b_ ``` [c](https://example.org) &lt; {{{DATE(x)}} \\ ñ"

@@ -11,8 +11,8 @@ from scipy import stats
 from riskcore.backtests import TESTS, results
 from tasks.errors import UsageError
 from tasks.market import subjects
-from tasks.report.distribution import describe_returns
 from tasks.report.language import Language
+from tasks.report.page import describe_returns
 from tasks.report.ranking import FAULTS, rank_models
 from tasks.validate.checks import CHECKS
 from tests.tasks.report.reported import charts_of, section_of, source_of, text_of

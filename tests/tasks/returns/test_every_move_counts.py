@@ -246,7 +246,7 @@ def test_a_thin_share_has_about_its_share_of_exceptions_and_no_fit_from_before_t
     prices = prices.mask(np.random.default_rng(3).random(len(prices)) < 0.43).ffill().dropna()
     toml = WEEKDAYS.replace('["hs", "riskmetrics"]', '["gjr-t"]')
     project = having(tmp_path, prices, toml)
-    with mock.patch("tasks.forecast.refits._thin_from", return_value=np.inf):
+    with mock.patch("tasks.forecast.schedule._thin_from", return_value=np.inf):
         project.backfill("2021-06-01")
     earlier = set(project.forecasts()["fit_id"])
     project.backfill("2017-06-01", restate=True)

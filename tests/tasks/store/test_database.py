@@ -12,10 +12,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tasks.errors import TailwatchError
-from tasks.store import formats, schema
+from tasks.store import schema, statements
+from tasks.store.ledger import changes
 from tasks.store.lock import writer_lock
 from tasks.store.statements import SQL_FOLDER
-from tasks.store.versions import changes
 from tests.project import TWO_SERIES, Project
 
 PROMISED = {
@@ -63,8 +63,8 @@ def copy(filled, tmp_path):
 
 def with_migration(monkeypatch, folder, sql):
     (folder / "999_next.sql").write_text(sql)
-    scripts = [*formats.migrations(), folder / "999_next.sql"]
-    for module in (formats, schema):
+    scripts = [*statements.migrations(), folder / "999_next.sql"]
+    for module in (statements, schema):
         monkeypatch.setattr(module, "migrations", lambda: scripts)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from tasks.errors import TailwatchError, UsageError
-from tasks.run.problems import Problems
-from tasks.validate import examination, suite, validate
-from tasks.validate.expectations import Unmet, run_here
+from tasks.run.outcomes import Problems
+from tasks.validate import rounds, suite, validate
+from tasks.validate.records import Unmet
+from tasks.validate.rounds import run_here
 from tests.project import outcome_of
 from tests.tasks.validate.quoting import TODAY, checked, prices_of, quoted, returns_of, settled
 from tests.tasks.validate.test_causality import faulty
@@ -145,12 +146,12 @@ def test_a_series_that_breaks_the_whole_suite_fails_alone():
 
 
 def test_an_exception_while_validating_one_series_does_not_fail_the_run(project):
-    place = examination.place
+    place = rounds.place
 
     def breaks_for_a(config, frame):
         return 1 / 0 if config.file == "A.csv" else place(config, frame)
 
-    with mock.patch.object(examination, "place", breaks_for_a):
+    with mock.patch.object(rounds, "place", breaks_for_a):
         summary = project.run()
     assert (outcome_of(summary, "A").status, outcome_of(summary, "B").status) == ("failed", "ok")
     assert "ZeroDivisionError" in outcome_of(summary, "A").message

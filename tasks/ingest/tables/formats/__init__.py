@@ -3,12 +3,9 @@
 import re
 
 from tasks.errors import FileError
-from tasks.ingest.tables.formats.delimited import read_delimited, split_again
-from tasks.ingest.tables.formats.markup import read_html
-from tasks.ingest.tables.formats.records import read_json, read_parquet
-from tasks.ingest.tables.formats.text import decode
-from tasks.ingest.tables.formats.xls import read_xls
-from tasks.ingest.tables.formats.xlsx import read_xlsx
+from tasks.ingest.tables.formats.records import read_html, read_json, read_parquet
+from tasks.ingest.tables.formats.text import decode, read_delimited, split_again
+from tasks.ingest.tables.formats.workbooks import read_xls, read_xlsx
 from tasks.ingest.tables.grid import Grid
 
 # JSON behind a comment is broken JSON, and must not pass for delimited text.

@@ -9,8 +9,7 @@ import riskcore
 from riskcore.models import registry
 from riskcore.models.base import Window
 from riskcore.models.care import LEAST_TAU_RATIO
-from riskcore.models.conditional.inference import expectile_errors
-from riskcore.models.conditional.quantile_fit import QuantileFit
+from riskcore.models.conditional.quantile_fit import QuantileFit, expectile_errors
 from riskcore.models.conditional.recursions import FORMS
 from tests.riskcore.models.conditional.simulated_returns import clustered
 

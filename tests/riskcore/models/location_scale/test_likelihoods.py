@@ -4,9 +4,9 @@ from scipy import optimize, signal
 
 import riskcore
 from benchmarks.location_scale_peers import fit_arch, objective_at
-from riskcore.models.location_scale import build, filtered, layout, parameters
+from riskcore.models.location_scale import build, filtered, layout
 from riskcore.models.location_scale.likelihood import derivatives, objective
-from riskcore.models.location_scale.specification import feasible_set
+from riskcore.models.location_scale.specification import feasible_set, parameter_vector
 from tests.riskcore.models.location_scale.known_processes import TRUTH, arch_process, simulated, sp500_returns
 
 POINT = {
@@ -61,7 +61,7 @@ def test_arma_residuals_are_those_of_a_linear_filter():
 @pytest.mark.parametrize("law", ["normal", "t", "skewt"])
 def test_gradient_and_hessian_are_finite_differences(mean, volatility, law):
     specification, returns = build(f"{mean}{volatility}-{law}").specification, simulated()[:300].copy()
-    theta, (free, _, _) = parameters.vector(specification, POINT), feasible_set(specification)
+    theta, (free, _, _) = parameter_vector(specification, POINT), feasible_set(specification)
     work = layout.workspace(len(theta), len(returns))
     work.fill(np.nan)
 

@@ -10,7 +10,7 @@ from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest import read_prices
 from tasks.ingest.batch import as_quotes
-from tasks.ingest.files import load_files
+from tasks.ingest.loading import load_files
 
 DAYS = ("2024-01-12", "2024-01-15", "2024-01-16")
 CLOSES, HIGHS, LOWS = [100.5, 102.5, 98.5], [101.5, 104.5, 103.5], [99.5, 100.25, 97.5]

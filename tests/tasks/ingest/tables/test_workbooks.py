@@ -13,7 +13,7 @@ import xlwt
 from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest import read_prices, read_table
-from tasks.ingest.tables import limits
+from tasks.ingest.tables import grid
 
 DAYS = [date(2024, 1, 12), date(2024, 1, 15), date(2024, 1, 16)]
 VALUES = [10.75, 10.8, 9.5]
@@ -152,12 +152,12 @@ def test_parquet_keeps_the_local_date_of_its_index(tmp_path):
 
 def oversized(path):
     with path.open("wb") as file:
-        file.truncate(limits.MAX_BYTES + 1)
+        file.truncate(grid.MAX_BYTES + 1)
 
 
 def zip_bomb(path):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for part in range(limits.MAX_UNPACKED_BYTES // 10**7 + 1):
+        for part in range(grid.MAX_UNPACKED_BYTES // 10**7 + 1):
             archive.writestr(f"xl/worksheets/sheet{part}.xml", bytes(10**7))
 
 
@@ -166,9 +166,9 @@ def zip_bomb(path):
     [
         (oversized, "bytes"),
         (zip_bomb, "bytes when unpacked"),
-        (lambda path: path.write_bytes(b"1\n" * (limits.MAX_ROWS + 1)), "lines"),
-        (lambda path: path.write_bytes(b"1.5;" * (limits.MAX_COLUMNS + 1)), "columns"),
-        (lambda path: pd.DataFrame({"a": pd.RangeIndex(limits.MAX_ROWS + 1) * 0}).to_parquet(path), "rows"),
+        (lambda path: path.write_bytes(b"1\n" * (grid.MAX_ROWS + 1)), "lines"),
+        (lambda path: path.write_bytes(b"1.5;" * (grid.MAX_COLUMNS + 1)), "columns"),
+        (lambda path: pd.DataFrame({"a": pd.RangeIndex(grid.MAX_ROWS + 1) * 0}).to_parquet(path), "rows"),
     ],
 )
 def test_a_file_past_a_limit_is_refused(tmp_path, write, what):

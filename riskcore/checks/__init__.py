@@ -1,0 +1,1 @@
+"""Checks on what a caller gives to the public functions."""

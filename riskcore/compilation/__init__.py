@@ -1,0 +1,1 @@
+"""The cache of compiled kernels, and the small computations that fill it."""

@@ -1,0 +1,1 @@
+"""From a model to its forecasts: one fit, rolling refits, thin markets, and the guards on every figure."""

@@ -1,1 +1,0 @@
-"""The capital stage: the Basel 2.5 charge."""

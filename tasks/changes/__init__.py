@@ -1,1 +1,0 @@
-"""The changes stage: why VaR and ES moved, and the stand-alone risk of each part of a total."""

@@ -1,1 +1,0 @@
-"""`tailwatch check`: tries everything that a run depends on, and stores nothing."""

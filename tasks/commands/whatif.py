@@ -1,0 +1,284 @@
+"""`tailwatch whatif`: the reported figures before and after some trades, computed as a run would."""
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from riskcore.arrays import position_of, sides_of
+from tasks.config import Config
+from tasks.config.document import conversion_fault, not_among
+from tasks.config.forecast import ForecastKeys
+from tasks.errors import TailwatchError, UsageError
+from tasks.forecast.official import Panel
+from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
+from tasks.forecast.schedule import make_schedule
+from tasks.forecast.stored import load_stored
+from tasks.forecast.units import compute_batch
+from tasks.market.instruments import instrument_of
+from tasks.market.legs import Leg, included_in
+from tasks.market.subjects import Subject
+from tasks.portfolios.alignment import portfolio_subject
+from tasks.portfolios.factors import Factor, risk_factors
+from tasks.portfolios.valuation import Valuation
+from tasks.run.cores import usable_cores
+from tasks.store.groups import Groups
+from tasks.store.inputs import StoredInputs
+from tasks.store.ledger import read_published_ledger
+from tasks.store.published import Record
+from tasks.validate.trading_days import place
+
+
+def stored_returns(inputs: StoredInputs, names: list[str]) -> dict[str, pd.DataFrame]:
+    [run] = inputs.ledger.records("last_configuration")
+    then, returns = Config.from_recorded(run["configuration"]).series, {}
+    for name in names:
+        series, settings = inputs.config.series[name], set(ForecastKeys.model_fields)
+        if name not in then or then[name].model_dump(exclude=settings) != series.model_dump(exclude=settings):
+            raise UsageError(
+                f"series.{name} is new or has changed since the last run; run `tailwatch run` first"
+            )
+        days = inputs.ledger.frame("days", series=name)
+        if len(days):
+            quoted = place(series, inputs.quotes_of(name))[["quote_date", "quote", "next_date"]]
+            days = days.merge(quoted.astype({"quote_date": days["quote_date"].dtype})).sort_values("date")
+            spans, rates = days["span"].fillna(1).astype("int64"), days["quote"] * series.scale / 100.0
+            returns[name] = (
+                days.assign(span=spans, rate=rates).fillna({"declared_split": 1.0}).reset_index(drop=True)
+            )
+    return returns
+
+
+@dataclass(frozen=True)
+class Trade:
+    """`units` of a series or instrument, bought for `owner`; `fx` converts them to its currency."""
+
+    owner: str
+    holding: str
+    units: float
+    fx: str | None
+
+
+@dataclass(frozen=True)
+class TradedInputs(StoredInputs):
+    """StoredInputs in which `filed` replaces the stored positions of some portfolios."""
+
+    filed: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def positions(self, portfolio: str) -> pd.DataFrame:
+        return self.filed[portfolio] if portfolio in self.filed else super().positions(portfolio)
+
+
+def read_trades(
+    inputs: StoredInputs, portfolio: str, trades: Sequence[str], rates: Sequence[str]
+) -> list[Trade]:
+    """Parse trades (`LEG=UNITS`) and exchange rates (`LEG=SERIES`).
+
+    In a total, a leg is written `PORTFOLIO/LEG`, unless only one included portfolio holds it.
+    """
+    config, read = inputs.config, []
+    converted = {leg: rate for leg, _, rate in (text.partition("=") for text in rates)}
+    for text in trades:
+        leg, units = _leg_and_units(text)
+        owner, holding = _owner(inputs, portfolio, leg)
+        own = {each.holding: each.fx for each in inputs.legs(owner)}
+        fx = converted.get(leg, config.portfolios[owner].fx.get(holding))
+        if fx is not None and fx not in config.series:
+            raise UsageError(f"--fx: {not_among('series', fx, config.series)}")
+        if (
+            leg in converted
+            and fx
+            and (fault := conversion_fault(holding, fx, config.instruments, config.series))
+        ):
+            raise UsageError(f"--fx: {fault}")
+        if holding in own and fx != own[holding]:
+            raise UsageError(f"--fx is for a new leg, and {owner} has {holding} already")
+        read.append(Trade(owner, holding, units, fx))
+    for leg in set(converted) - {_leg_and_units(text)[0] for text in trades}:
+        raise UsageError(
+            f"--fx names {leg!r}, which is in no --trade; write --fx LEG=SERIES for a leg that you trade"
+        )
+    return read
+
+
+def _leg_and_units(text: str) -> tuple[str, float]:
+    leg, _, number = text.rpartition("=")
+    try:
+        units = float(number)
+    except ValueError:
+        units = math.nan
+    if not leg or not math.isfinite(units):
+        raise UsageError(f"cannot read the trade {text!r}; write LEG=UNITS, such as RBOB=-50000 or TES34=2e9")
+    return leg, units
+
+
+def _owner(inputs: StoredInputs, portfolio: str, leg: str) -> tuple[str, str]:
+    config = inputs.config
+    if not config.portfolios[portfolio].includes:
+        if leg not in config.holdable:
+            raise UsageError(not_among("series or instrument", leg, config.holdable))
+        return portfolio, leg
+    legs = inputs.legs(portfolio)
+    if len(matching := [each for each in legs if leg in (each.name, each.holding)]) == 1:
+        return matching[0].path[-1], matching[0].holding
+    parts = [name for name in included_in(config, portfolio) if not config.portfolios[name].includes]
+    for part in parts:
+        if leg.startswith(f"{part}/"):
+            return _owner(inputs, part, leg.removeprefix(f"{part}/"))
+    raise UsageError(
+        f"{portfolio} is a total, so say which of {', '.join(parts)} trades {leg!r}, as in {parts[0]}/{leg}"
+    )
+
+
+def with_trades(
+    inputs: StoredInputs, trades: Sequence[Trade], factors: Mapping[str, Factor], day: np.datetime64
+) -> StoredInputs:
+    """A positions file gains a row on `day`. Fixed positions or weights change as if they had been edited."""
+    traded = TradedInputs(inputs.ledger, inputs.config, inputs.run_id)
+    for trade in trades:
+        config, holding = traded.config, trade.holding
+        book, leg = config.portfolios[trade.owner], Leg(holding, trade.fx)
+        for name in leg.series(config):
+            if name not in factors or factors[name].dates[0] > day:
+                raise UsageError(f"{name} has no stored price up to {day}; run `tailwatch run` first")
+        instrument = instrument_of(config, leg)
+        if instrument.maturity and np.datetime64(instrument.maturity) <= day:
+            raise UsageError(f"{holding} matured on {instrument.maturity}, so it cannot be traded")
+        keys: dict[str, object] = {"fx": book.fx | ({holding: trade.fx} if trade.fx else {})}
+        if book.positions_file:
+            rows = _filed(traded.positions(trade.owner), trade, factors, day)
+            traded = replace(traded, filed={**traded.filed, trade.owner: rows})
+        elif book.positions:
+            keys["positions"] = book.positions | {holding: book.positions.get(holding, 0.0) + trade.units}
+        else:
+            assert book.weights and book.value
+            price = Valuation([instrument], factors, np.array([day])).exposures(np.array([-1])).item()
+            weight = book.weights.get(holding, 0.0) + trade.units * price / book.value
+            keys["weights"] = book.weights | {holding: weight}
+        traded = replace(traded, config=_edited(config, trade.owner, keys))
+    return traded
+
+
+def _edited(config: Config, name: str, keys: Mapping[str, object]) -> Config:
+    edited = config.portfolios[name].model_copy(update=keys)
+    return config.model_copy(update={"portfolios": config.portfolios | {name: edited}})
+
+
+def _filed(
+    rows: pd.DataFrame, trade: Trade, factors: Mapping[str, Factor], day: np.datetime64
+) -> pd.DataFrame:
+    table = rows.pivot(index="date", columns="leg", values="units").fillna(0.0)
+    if len(earlier := table[table.index <= day]):
+        held, stated = earlier.iloc[-1].copy(), earlier.index[-1].to_datetime64()
+        for leg in held.index.intersection(list(factors)):
+            held[leg] *= math.prod(each.ratio for each in factors[leg].splits if stated < each.day <= day)
+        table.loc[pd.Timestamp(day)] = held
+    table[trade.holding] = table.get(trade.holding, 0.0) + trade.units * (table.index >= day)
+    return table.sort_index().stack().rename("units").reset_index()
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """`before` and `after` have `level`, `side`, `var_amount` and `es_amount`, as positive losses."""
+
+    portfolio: str
+    model: str
+    origin_date: date
+    target_date: date
+    currency: str | None
+    label: str | None
+    trades: list[Trade]
+    before: list[Record]
+    after: list[Record]
+    notes: list[str]
+
+
+def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequence[str] = ()) -> WhatIf:
+    """`texts` are `LEG=UNITS`, and `rates` `LEG=SERIES` for a new leg in another currency."""
+    if portfolio not in config.portfolios:
+        raise UsageError(not_among("portfolio", portfolio, config.portfolios))
+    with read_published_ledger(config) as ledger:
+        [last] = ledger.records("runs_so_far")
+        inputs = StoredInputs(ledger, config, last["last_run"])
+        trades = read_trades(inputs, portfolio, texts, rates)
+        legs = [*inputs.legs(portfolio), *(Leg(trade.holding, trade.fx) for trade in trades)]
+        names = [name for name in config.series if any(name in leg.series(config) for leg in legs)]
+        factors = risk_factors(config, stored_returns(inputs, names))
+        before = portfolio_subject(inputs, portfolio, factors, last["cutoff"])
+        day = before.dates[-1]
+        after = portfolio_subject(
+            with_trades(inputs, trades, factors, day), portfolio, factors, last["cutoff"]
+        )
+        notes = [
+            f"{trade.holding} is a new leg, and is assumed to be in the currency of {trade.owner}; if it is "
+            f"not, add --fx {trade.holding}=SERIES"
+            for trade in trades
+            if trade.fx is None and trade.holding not in {leg.holding for leg in inputs.legs(trade.owner)}
+        ]
+        if day < np.datetime64(last["cutoff"]) and before.next_dates[-1] < np.datetime64(last["cutoff"]):
+            notes.append(
+                f"The prices of {portfolio} end on {day}, though the last run was for {last['cutoff']}"
+            )
+        if after.dates[-1] != day:
+            notes.append(
+                f"With these trades, the last day on which every leg has a price is {after.dates[-1]}"
+            )
+        return WhatIf(
+            portfolio=portfolio,
+            model=before.settings.reported_model,
+            origin_date=day.item(),
+            target_date=before.next_dates[-1].item(),
+            currency=config.portfolios[portfolio].currency,
+            label=after.label or before.label,
+            trades=trades,
+            before=_newest_figures(inputs, before),
+            after=_newest_figures(inputs, after),
+            notes=notes,
+        )
+
+
+def _newest_figures(inputs: StoredInputs, subject: Subject) -> list[Record]:
+    """VaR and ES on the last day.
+
+    Stored forecasts and fits are reused where their inputs have not changed.
+    """
+    settings, ledger, last = subject.settings, inputs.ledger, np.array([len(subject.dates) - 1])
+    assert subject.book is not None
+    schedule = make_schedule(subject, inputs.manual_refits(subject.name))
+    groups = Groups(ledger, [subject.name])
+    stored = load_stored(groups, schedule)
+    current = stored.present & ~stored.outdated & ~stored.revised
+    at_hand = {model: cells.all(axis=1) for model, cells in zip(settings.models, current, strict=True)}
+    risk, status = (
+        stored.risk([settings.models.index(settings.reported_model)], last)[0, :, 0],
+        "stored as failed",
+    )
+    if not at_hand[settings.reported_model][-1]:
+        panel = Panel(schedule, last if settings.combined else last[:0])
+        panel.add_stored(stored)
+        if settings.combined:
+            days = days_to_compute(schedule, {settings.reported_model: last}, at_hand)
+        else:
+            days = {settings.reported_model: last}
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            batches = pool.map(
+                compute_batch, make_batches(schedule, days, stored_fits(groups, schedule, days))
+            )
+            members = [computed.figures for batch in batches for computed in batch]
+        for figures in members:
+            panel.add(figures)
+        figures = panel.official().figures if settings.combined else members[-1]
+        risk, status = figures.risk[:, -1], figures.status[-1]
+    if np.isnan(risk[0]).all():
+        raise TailwatchError(
+            f"{settings.reported_model} has no forecast of that book from {subject.dates[-1]}: {status}"
+        )
+    scales = sides_of(settings.levels) * np.abs(subject.book.exposures[-1]).sum()
+    return [
+        {"level": level, "side": position_of(level), "var_amount": var, "es_amount": es}
+        for level, var, es in zip(settings.levels, *(risk[:2] * scales + 0.0).tolist(), strict=True)
+    ]

@@ -1,1 +1,0 @@
-"""The horizons stage: risk over several days, and its backtest."""

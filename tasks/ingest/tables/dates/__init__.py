@@ -1,1 +1,0 @@
-"""Dates in a table: the parts of one cell, their order in a column, and which column dates the rows."""

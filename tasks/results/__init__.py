@@ -1,0 +1,1 @@
+"""The results that follow from the reported forecasts: stress tests, horizons, capital and changes."""

@@ -1,0 +1,63 @@
+"""The Basel 2.5 charge, from the stored ten-day VaR, stressed VaR and exceptions."""
+
+import numpy as np
+import pandas as pd
+
+from riskcore.arrays import Floats, Ints
+from riskcore.portfolio import capital
+from tasks.market.subjects import Subject
+from tasks.results.snapshot import RunSnapshot
+from tasks.results.writer import Result, Tables
+
+
+def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
+    """Each day's charge.
+
+    It is left blank if any history is missing, because an estimate would nearly always be too low.
+    """
+    subject, risk = snapshot.subject, snapshot.results("horizon_risk")
+    risk = risk[risk["is_reported"] & (risk["horizon_days"] == capital.HORIZON)]
+    days = days[~np.isnan(snapshot.by_day(risk, "level"))[days]]
+    risk = risk[risk["level"] == capital.LEVEL]
+    var = 0.0 - snapshot.by_day(risk, "var") * snapshot.by_day(risk, "gross")
+    stressed = snapshot.by_day(snapshot.results("stressed_var"), "stressed_var_amount")
+    exceptions = _exceptions(snapshot)
+    multipliers, means = (
+        capital.multiplier(exceptions),
+        [capital.recent_mean(each) for each in (var, stressed)],
+    )
+    lacking = {
+        "no_level": np.full(len(var), capital.LEVEL not in subject.settings.levels),
+        "no_var": np.isnan(var),
+        "no_stressed_var": np.isnan(stressed),
+        "under_250_days": np.isnan(exceptions),
+        "under_60_days": np.isnan(means[0] + means[1]),
+    }
+    columns = {
+        "origin_date": subject.dates,
+        "var_amount": var,
+        "stressed_var_amount": stressed,
+        "mean_var_amount": means[0],
+        "mean_stressed_var_amount": means[1],
+        "exceptions": exceptions,
+        "multiplier": multipliers,
+        "charge": capital.charge(var, stressed, multipliers),
+        "status": np.select(list(lacking.values()), list(lacking), "ok"),
+    }
+    return {"capital": pd.DataFrame(columns).iloc[days]}
+
+
+def _exceptions(snapshot: RunSnapshot) -> Floats:
+    """For each day, the exceptions in the last 250 forecasts whose outcome is known at its close."""
+    judged = snapshot.of_reported("exceptions_until", level=capital.LEVEL)
+    so_far = np.append(0, np.cumsum(judged["exception"].to_numpy(bool)))
+    known = np.searchsorted(judged["origin_date"].to_numpy("datetime64[D]"), snapshot.subject.dates)
+    counts = so_far[known] - so_far[np.maximum(known - capital.YEAR_DAYS, 0)]
+    return np.where(known >= capital.YEAR_DAYS, counts, np.nan)
+
+
+def _has_ten_days(subject: Subject) -> bool:
+    return subject.book is not None and capital.HORIZON in subject.settings.horizons
+
+
+RESULTS = (Result("capital", _has_ten_days, charges, gathers=True),)

@@ -1,1 +1,0 @@
-"""`tailwatch whatif`: the figures of a book with some trades added."""
