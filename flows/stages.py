@@ -23,10 +23,10 @@ from tasks.forecast.units import Computed
 from tasks.ingest import stage as ingest_stage
 from tasks.ingest.batch import Batch
 from tasks.ingest.loading import Attempt
+from tasks.market.factors import Factor, risk_factors
 from tasks.market.subjects import Dates, Subject
 from tasks.portfolios import limits
 from tasks.portfolios import stage as portfolios_stage
-from tasks.portfolios.factors import Factor, risk_factors
 from tasks.publish import notify as notifications
 from tasks.publish import stage as publish_stage
 from tasks.report import write_report

@@ -19,11 +19,10 @@ from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
 from tasks.forecast.schedule import make_schedule
 from tasks.forecast.stored import load_stored
 from tasks.forecast.units import compute_batch
-from tasks.market.instruments import instrument_of
-from tasks.market.legs import Leg, included_in
+from tasks.market.factors import Factor, risk_factors
+from tasks.market.legs import Leg, included_in, instrument_of
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_subject
-from tasks.portfolios.factors import Factor, risk_factors
 from tasks.portfolios.valuation import Valuation
 from tasks.run.cores import usable_cores
 from tasks.store.groups import Groups
@@ -46,9 +45,9 @@ def stored_returns(inputs: StoredInputs, names: list[str]) -> dict[str, pd.DataF
         if len(days):
             quoted = place(series, inputs.quotes_of(name))[["quote_date", "quote", "next_date"]]
             days = days.merge(quoted.astype({"quote_date": days["quote_date"].dtype})).sort_values("date")
-            spans, rates = days["span"].fillna(1).astype("int64"), days["quote"] * series.scale / 100.0
+            spans, values = days["span"].fillna(1).astype("int64"), days["quote"] * series.scale
             returns[name] = (
-                days.assign(span=spans, rate=rates).fillna({"declared_split": 1.0}).reset_index(drop=True)
+                days.assign(span=spans, value=values).fillna({"declared_split": 1.0}).reset_index(drop=True)
             )
     return returns
 

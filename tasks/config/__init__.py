@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from tasks.config.document import Config
+from tasks.config.instruments import TYPES
 from tasks.errors import UsageError
 
 _TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
@@ -91,7 +92,11 @@ def faults(error: ValidationError) -> str:
     """
     lines = []
     for fault in error.errors():
-        key = ".".join(map(str, fault["loc"]))
+        place = fault["loc"]
+        # pydantic puts an instrument's type after its name.
+        key = ".".join(map(str, place[:2] + place[3:] if place[:1] == ("instruments",) else place))
         message = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] in ("union_tag_invalid", "union_tag_not_found"):
+            message = f"type must be one of {', '.join(TYPES)}"
         lines.append(f"{key}: {message}" if key else message)
     return "\n  ".join(lines)

@@ -10,7 +10,8 @@ from typing import Self
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from tasks.config.forecast import ForecastKeys, Settings, resolve
-from tasks.config.instruments import CurveConfig, InstrumentConfig
+from tasks.config.instruments import CurveConfig, Curves, InstrumentConfig
+from tasks.config.kinds import KINDS
 from tasks.config.operation import NotifySettings, ReportSettings, ScheduleSettings, StoreSettings
 from tasks.config.origin import SourceSettings
 from tasks.config.portfolio import PortfolioConfig
@@ -19,9 +20,6 @@ from tasks.config.series import SeriesConfig
 from tasks.config.stress import SPELL_NAME, Scenario, parse_shock
 
 Series = Mapping[str, SeriesConfig]
-Curves = Mapping[str, CurveConfig]
-
-__all__ = ["Config", "not_among"]
 
 _RECORDED = "recorded"
 
@@ -54,12 +52,13 @@ def check_instruments(instruments: Mapping[str, InstrumentConfig], curves: Curve
         for curve in instrument.curves:
             if curve not in curves:
                 raise ValueError(f"instruments.{name}: {not_among('curve', curve, curves)}")
-        if instrument.fx is not None and instrument.fx not in series:
-            raise ValueError(f"instruments.{name}: {not_among('series', instrument.fx, series)}")
-        if instrument.fx is not None and series[instrument.fx].kind == "yield":
-            raise ValueError(
-                f"instruments.{name}: fx must be an exchange rate, and {instrument.fx} is a yield"
-            )
+        for key, price in instrument.prices.items():
+            if price not in series:
+                raise ValueError(f"instruments.{name}: {not_among('series', price, series)}")
+            if not series[price].rules.proportional:
+                raise ValueError(
+                    f"instruments.{name}: {key} must be a price, and {price} is a {series[price].kind}"
+                )
 
 
 def conversion_fault(
@@ -68,9 +67,10 @@ def conversion_fault(
     """Why the series `rate` cannot convert the currency of a leg or included portfolio, or None if it can."""
     if holding == rate:
         return f"{holding} is already priced in the currency that it converts to; remove it from fx"
-    if series[rate].kind == "yield":
-        return f"{holding} needs an exchange rate, and {rate} is a yield; name a series of exchange rates"
-    if holding in instruments and instruments[holding].fx == rate:
+    if not series[rate].rules.proportional:
+        kind = series[rate].kind
+        return f"{holding} needs an exchange rate, and {rate} is a {kind}; name a series of exchange rates"
+    if holding in instruments and instruments[holding].prices.get("fx") == rate:
         return f"{holding} is a forward on {rate}, so its value is converted already; remove it from fx"
     return None
 
@@ -85,10 +85,9 @@ def check_scenarios(scenarios: Mapping[str, Scenario], curves: Curves, series: S
         for factor, text in (scenario.shocks or {}).items():
             if factor not in series and factor not in curves:
                 raise ValueError(f"stress.{name}: {not_among('factor', factor, [*series, *curves])}")
-            is_rate = factor in curves or series[factor].kind == "yield"
-            if is_rate != (parse_shock(text)[1] == "bp"):
-                what, example = ("a rate", '"+200bp"') if is_rate else ("a price", '"+15%"')
-                raise ValueError(f"stress.{name}: {factor} is {what}, so write {text!r} like {example}")
+            kind = KINDS["yield"] if factor in curves else series[factor].rules
+            if parse_shock(text)[1] != kind.shock_unit:
+                raise ValueError(f"stress.{name}: {factor} {kind.shock_advice.format(text)}")
 
 
 def check_includes(portfolios: Mapping[str, PortfolioConfig]) -> None:

@@ -1,11 +1,18 @@
-"""The tables `[curves.NAME]` and `[instruments.NAME]`."""
+"""The tables `[curves.NAME]` and `[instruments.NAME]`. Each type of instrument has one class of terms."""
 
+from abc import abstractmethod
+from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PositiveFloat, StrictFloat, model_validator
 
+from riskcore.instruments import Bond, Curve, FixedRate, Forward, Instrument
+from tasks.config.kinds import FactorId
 from tasks.config.section import Section
+
+# The name of a curve, or a rate in percent a year.
+Rate = str | Annotated[StrictFloat, Field(gt=-100)]
 
 
 def _by_years(given: Any) -> Any:
@@ -20,36 +27,88 @@ class CurveConfig(Section):
     points: Annotated[dict[PositiveFloat, str], BeforeValidator(_by_years), Field(min_length=1)]
 
 
-_KEYS = {"bond": ("coupon", "curve"), "fx-forward": ("fx", "strike", "domestic_rate", "foreign_rate")}
-Rate = str | Annotated[StrictFloat, Field(gt=-100)]
+Curves = Mapping[str, CurveConfig]
 
 
-class InstrumentConfig(Section):
-    """A bond, whose units are face value, or a currency forward, whose units are the foreign notional.
+def curve_of(rate: Rate, curves: Curves) -> Curve | FixedRate:
+    if not isinstance(rate, str):
+        return FixedRate(rate / 100.0)
+    points = dict(sorted(curves[rate].points.items()))
+    return Curve(tuple(points), tuple(FactorId(series, "rate") for series in points.values()))
 
-    The coupon and fixed rates are in percent a year. A rate may instead name a curve.
-    """
 
-    type: Literal["bond", "fx-forward"]
+class Terms(Section):
+    """What every type of instrument states. A subclass names what it needs, and builds its instrument."""
+
+    type: str
     maturity: date
-    coupon: Annotated[StrictFloat, Field(ge=0, le=100)] | None = None
-    curve: str | None = None
-    fx: str | None = None
-    strike: PositiveFloat | None = None
-    domestic_rate: Rate | None = None
-    foreign_rate: Rate | None = None
 
     @property
     def curves(self) -> list[str]:
-        return [each for each in (self.curve, self.domestic_rate, self.foreign_rate) if isinstance(each, str)]
+        """The names of the curves that value it."""
+        return []
+
+    @property
+    def prices(self) -> dict[str, str]:
+        """The series of prices that value it, by the key that names each."""
+        return {}
+
+    @abstractmethod
+    def build(self, curves: Curves) -> Instrument:
+        """One unit of it, in its own currency."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _all_keys(cls, given: Any) -> Any:
+        for key, field in cls.model_fields.items() if isinstance(given, dict) else ():
+            if field.is_required() and key not in given:
+                raise ValueError(f'type = "{given.get("type")}" needs {key}')
+        return given
+
+
+class BondTerms(Terms):
+    """A fixed-rate bond. Its units are face value, and its coupon is in percent a year."""
+
+    type: Literal["bond"]
+    coupon: Annotated[StrictFloat, Field(ge=0, le=100)]
+    curve: str
+
+    @property
+    def curves(self) -> list[str]:
+        return [self.curve]
+
+    def build(self, curves: Curves) -> Instrument:
+        return Bond(self.coupon / 100.0, self.maturity, curve_of(self.curve, curves))
 
     @model_validator(mode="after")
-    def _own_keys(self) -> Self:
-        for kind, keys in _KEYS.items():
-            for key in keys:
-                if (getattr(self, key) is None) == (kind == self.type):
-                    fault = "needs" if kind == self.type else "takes no"
-                    raise ValueError(f'type = "{self.type}" {fault} {key}')
-        if self.coupon and self.coupon < 0.2:
+    def _in_percent(self) -> Self:
+        if 0 < self.coupon < 0.2:
             raise ValueError(f"coupon is in percent: write {100 * self.coupon:g} for {self.coupon:.2%}")
         return self
+
+
+class ForwardTerms(Terms):
+    """A currency forward. Its units are the foreign notional."""
+
+    type: Literal["fx-forward"]
+    fx: str
+    strike: PositiveFloat
+    domestic_rate: Rate
+    foreign_rate: Rate
+
+    @property
+    def curves(self) -> list[str]:
+        return [rate for rate in (self.domestic_rate, self.foreign_rate) if isinstance(rate, str)]
+
+    @property
+    def prices(self) -> dict[str, str]:
+        return {"fx": self.fx}
+
+    def build(self, curves: Curves) -> Instrument:
+        rates = curve_of(self.domestic_rate, curves), curve_of(self.foreign_rate, curves)
+        return Forward(self.fx, self.strike, self.maturity, *rates)
+
+
+_Types = BondTerms | ForwardTerms
+InstrumentConfig = Annotated[_Types, Field(discriminator="type")]
+TYPES = [get_args(terms.model_fields["type"].annotation)[0] for terms in get_args(_Types)]

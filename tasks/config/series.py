@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from tasks.config.forecast import ForecastKeys
+from tasks.config.kinds import KINDS, Kind
 from tasks.config.origin import PriceOrigin
 from tasks.config.section import Section
 
@@ -96,6 +97,11 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     expectations: tuple[OwnExpectation, ...] = ()
 
     @property
+    def rules(self) -> Kind:
+        """What its `kind` means."""
+        return KINDS[self.kind]
+
+    @property
     def basis(self) -> str:
         """What the stored quotes mean.
 
@@ -106,7 +112,7 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
 
     @property
     def uses_range(self) -> bool:
-        return self.range and self.kind == "price"
+        return self.range and self.rules.proportional
 
     @property
     def is_future(self) -> bool:
@@ -124,6 +130,6 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
             raise ValueError('kind = "yield" and maturity (in years) go together: give both, or neither')
         if (self.closed or self.open) and self.calendar is None:
             raise ValueError("closed and open change the days of a calendar, so set calendar too")
-        if self.splits and self.kind == "yield":
-            raise ValueError("splits apply to prices, not to yields; remove them")
+        if self.splits and not self.rules.proportional:
+            raise ValueError(f"splits apply to prices, not to {self.kind}s; remove them")
         return self

@@ -156,7 +156,7 @@ def store_quotes(run: Run, loads: Mapping[str, Attempt], problems: Problems) -> 
     for name, result in loads.items():
         series = run.config.series[name]
         with problems.of(name):
-            batches, rescalable = result(), series.kind == "price"
+            batches, rescalable = result(), series.rules.proportional
             problems.notes[name] += [note for batch in batches for note in batch.notes]
             quotes = merged(batches, rescalable)
             # A rate in force from tomorrow was traded today.

@@ -1,10 +1,11 @@
-"""The legs of a portfolio. Those of a total are the legs of all the portfolios that it includes."""
+"""The legs of a portfolio, and their instruments. A total has the legs of the portfolios that it includes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from riskcore.instruments import Converted, Future, Instrument, Spot
 from tasks.config import Config
 
 
@@ -37,7 +38,7 @@ class Leg:
         own: list[str | None] = [self.holding]
         if terms:
             own = [
-                terms.fx,
+                *terms.prices.values(),
                 *(each for curve in terms.curves for each in config.curves[curve].points.values()),
             ]
         return [name for name in dict.fromkeys((*own, self.fx, *self.conversions)) if name]
@@ -60,3 +61,24 @@ def included_in(config: Config, name: str) -> list[str]:
     """The portfolio, and all that it includes at any depth."""
     parts = config.portfolios[name].includes or ()
     return [name, *(each for part in parts for each in included_in(config, part))]
+
+
+def instrument_of(config: Config, leg: Leg) -> Instrument:
+    instrument: Instrument
+    terms, rates = config.instruments.get(leg.holding), leg.conversions
+    if terms is None:
+        instrument = (Future if config.series[leg.holding].is_future else Spot)(leg.holding, leg.fx)
+    else:
+        rates = (leg.fx, *rates) if leg.fx else rates
+        instrument = terms.build(config.curves)
+    for rate in rates:
+        instrument = Converted(instrument, rate)
+    return instrument
+
+
+def is_modelled_by_factor(config: Config, legs: Iterable[Leg]) -> bool:
+    """Whether models are given the returns of the book's risk factors instead of those of its legs.
+
+    This is so for a total, and for a book that holds a bond or a forward.
+    """
+    return any(leg.path or leg.holding in config.instruments for leg in legs)

@@ -10,13 +10,13 @@ import pandas as pd
 from riskcore.arrays import Floats, Ints
 from riskcore.instruments import Revaluation, day_number
 from tasks.config import Config
+from tasks.config.kinds import series_of
 from tasks.config.portfolio import PortfolioConfig
 from tasks.errors import TailwatchError
 from tasks.market.calendars import DAY, hours_of
-from tasks.market.curves import series_of
-from tasks.market.instruments import instrument_of, is_modelled_by_factor
+from tasks.market.factors import Factor
+from tasks.market.legs import instrument_of, is_modelled_by_factor
 from tasks.market.subjects import Book, Dates, Past, Subject, weights_of
-from tasks.portfolios.factors import Factor
 from tasks.portfolios.holdings import (
     Holdings,
     PositionHistory,

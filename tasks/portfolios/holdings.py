@@ -13,9 +13,9 @@ from riskcore.instruments import Instrument
 from tasks.config.document import not_among
 from tasks.errors import TailwatchError
 from tasks.market.calendars import DAY
+from tasks.market.factors import Factor
 from tasks.market.legs import Leg
 from tasks.market.subjects import Dates, Subject
-from tasks.portfolios.factors import Factor
 from tasks.run.scope import Scope
 from tasks.store.inputs import StoredInputs
 from tasks.store.runs import Run

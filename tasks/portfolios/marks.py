@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
+from tasks.market.factors import Factor
 from tasks.market.subjects import Dates
-from tasks.portfolios.factors import Factor
 
 # The number of earlier days used to regress one factor on the others, and the minimum number.
 REGRESSION_DAYS, FEWEST_REGRESSION_DAYS = 250, 30

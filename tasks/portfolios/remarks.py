@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tasks.config.series import SeriesConfig
+from tasks.market.factors import Factor
 from tasks.market.subjects import CHANGE_OF_UNIT, Subject
-from tasks.portfolios.factors import Factor
 from tasks.returns.splits import ratio_in_words
 from tasks.store.runs import Run
 
@@ -22,7 +22,9 @@ def remarks_on(run: Run, subject: Subject, factors: Mapping[str, Factor]) -> lis
     columns = subject.pasts[subject.past_of[-1]].columns
     legs = [subject.book.definitions[column] for column in columns]
     forwards = [
-        run.config.instruments[leg.holding].fx for leg in legs if leg.holding in run.config.instruments
+        run.config.instruments[leg.holding].prices.get("fx")
+        for leg in legs
+        if leg.holding in run.config.instruments
     ]
     rates = dict.fromkeys(
         filter(None, [*forwards, *(each for leg in legs for each in (leg.fx, *leg.conversions))])

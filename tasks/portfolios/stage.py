@@ -9,11 +9,10 @@ import pandas as pd
 
 from tasks.config import Config
 from tasks.errors import FileError, TailwatchError
-from tasks.market.instruments import instrument_of
-from tasks.market.legs import included_in, stored_legs
+from tasks.market.factors import Factor
+from tasks.market.legs import included_in, instrument_of, stored_legs
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
-from tasks.portfolios.factors import Factor
 from tasks.portfolios.holdings import remarks_on_maturities
 from tasks.portfolios.positions import read_positions
 from tasks.portfolios.remarks import remarks_on

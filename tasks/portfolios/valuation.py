@@ -8,8 +8,8 @@ import numpy as np
 from riskcore.arrays import Bools, Floats, Ints
 from riskcore.instruments import TIME, Factors, Instrument, Revaluation, growth, log_return, total
 from tasks.market.calendars import WEEKDAYS
+from tasks.market.factors import Factor
 from tasks.market.subjects import NO_PRICE, Dates
-from tasks.portfolios.factors import Factor
 from tasks.portfolios.marks import mark
 
 # The number of recent days used to estimate a factor's share of holidays and a book's variance, and the

@@ -11,10 +11,9 @@ import pandas as pd
 from riskcore.arrays import Bools, Floats, Ints
 from tasks.config import Config
 from tasks.forecast.stored import locate
-from tasks.market.instruments import instrument_of, is_modelled_by_factor
-from tasks.market.legs import Leg, stored_legs
+from tasks.market.factors import Factor
+from tasks.market.legs import Leg, instrument_of, is_modelled_by_factor, stored_legs
 from tasks.market.subjects import Dates, Subject
-from tasks.portfolios.factors import Factor
 from tasks.portfolios.valuation import Valuation
 from tasks.store.inputs import StoredInputs
 from tasks.store.results import RESULT_TABLES

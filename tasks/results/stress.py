@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.instruments import move_of_rate, total
+from riskcore.instruments import total
 from riskcore.portfolio import capital
 from tasks.config import Config
+from tasks.config.kinds import FactorId, series_of
 from tasks.config.stress import Scenario, parse_shock
 from tasks.market.calendars import DAY
-from tasks.market.curves import rate_factor, series_of
+from tasks.market.factors import Factor
 from tasks.market.subjects import Dates
-from tasks.portfolios.factors import Factor
 from tasks.portfolios.marks import Marks, mark
 from tasks.results.snapshot import RunSnapshot, StoredBook
 from tasks.results.writer import Result, Tables
@@ -74,7 +74,7 @@ class StressScenarios:
         rest = [name for name in names if name not in given]
         if scenario.others == "conditional" and rest:
             # A yield's bond index carries the same information as its rate, so regress on the rate only.
-            causes = {name: move for name, move in given.items() if rate_factor(name) not in given}
+            causes = {name: move for name, move in given.items() if FactorId(name, "rate") not in given}
             following = {} if scenario.shocks and missing else self._following(causes, rest, day)
             given, estimated = given | following, [*estimated, *following]
             missing = missing if following or missing else rest
@@ -85,23 +85,20 @@ class StressScenarios:
         moves = np.array([given.get(name, np.nan) for name in names])
         return ScenarioMoves(moves, _listed(missing) if rest else None, _listed(estimated))
 
-    def of_rate(self, series: str, change: float, day: np.datetime64) -> dict[str, float]:
-        """The moves of a yield's two factors when it changes by that much."""
-        rate = self._factors[rate_factor(series)]
-        move = float(move_of_rate(rate.prices[rate.last_row(np.array([day]))], change)[0])
-        return {rate_factor(series): move, series: move * (self._config.series[series].maturity or 0.0)}
+    def shock(self, series: str, size: float, day: np.datetime64) -> dict[str, float]:
+        """The moves of a series' factors under a shock of that size, in its kind's unit."""
+        own = self._factors[series]
+        moves = own.config.rules.shocked(own.config, own.values[own.last_row(np.array([day]))[0]], size)
+        return {FactorId(series, form): move for form, move in moves.items()}
 
     def _shocked(self, scenario: Scenario, day: np.datetime64) -> tuple[dict[str, float], list[str]]:
         """The moves, and the shocked series that have no price yet."""
         given, missing = dict[str, float](), []
         for series, text in self._config.shocked_series(scenario).items():
-            size, unit = parse_shock(text)
             if series not in self._factors or self._factors[series].dates[0] > day:
                 missing.append(series)
-            elif unit == "bp":
-                given |= self.of_rate(series, size, day)
             else:
-                given[series] = float(np.log1p(size))
+                given |= self.shock(series, parse_shock(text)[0], day)
         return given, missing
 
     def _replayed(self, scenario: Scenario, names: tuple[str, ...]) -> tuple[dict[str, float], list[str]]:
@@ -213,7 +210,7 @@ def dv01_rows(config: Config, scenarios: StressScenarios, book: StoredBook) -> I
         for years, point in sorted(curve.points.items())
     }
     for point in (each for each in points if each in map(series_of, today.factors)):
-        bumps = [scenarios.of_rate(point, change, day) for change in (-BASIS_POINT, BASIS_POINT)]
+        bumps = [scenarios.shock(point, change, day) for change in (-BASIS_POINT, BASIS_POINT)]
         down, up = today.growth(
             np.array([[bump.get(name, 0.0) for name in today.factors] for bump in bumps])
         ).T

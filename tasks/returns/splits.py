@@ -21,7 +21,9 @@ def declared_splits(config: SeriesConfig, quotes: pd.DataFrame, days: np.ndarray
 
     They come from the file's column and from the key `splits`, which wins where both name a date.
     """
-    in_file = quotes.reindex(columns=["date", "split"]).dropna() if config.kind == "price" else pd.DataFrame()
+    in_file = (
+        quotes.reindex(columns=["date", "split"]).dropna() if config.rules.proportional else pd.DataFrame()
+    )
     declared = {row.date.date(): row.split for row in in_file.itertuples()} | config.splits
     logs = np.zeros(len(days) + 1)
     for day, ratio in declared.items():

@@ -4,12 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from tasks.config.kinds import KINDS
 from tasks.validate import records, wording
 from tasks.validate.records import Expectation
-
-# The possible values after scaling, excluding the bounds. The bounds on prices keep the ratio of any two from
-# overflowing. Those on yields are in percent.
-POSSIBLE = {"price": (1e-100, 1e100), "yield": (-100.0, 1000.0)}
 
 # An expectation's type and arguments.
 Rule = tuple[str, dict[str, Any]]
@@ -61,7 +58,8 @@ _POSSIBLE = tuple(
         "expect_column_values_to_be_between",
         {"column": kind, "min_value": low, "max_value": high, "strict_min": True, "strict_max": True},
     )
-    for kind, (low, high) in POSSIBLE.items()
+    for kind, rules in KINDS.items()
+    for low, high in [rules.bounds]
 )
 _ENCLOSING = (
     *_at_most("least_high", "high"),

@@ -84,9 +84,11 @@ def _log_move(config: Config, jump: Record, meaning: Meaning | None) -> float:
     if name not in config.series:
         raise UsageError(f"{name} is no longer in the configuration; add it again to accept its jump")
     series = config.series[name]
-    if series.kind == "yield":
+    if not series.rules.proportional:
         if meaning == "split":
-            raise UsageError(f"{name} is a yield, so it cannot have a split; use `--as move` or `--as unit`")
+            raise UsageError(
+                f"{name} is a {series.kind}, so it cannot have a split; use `--as move` or `--as unit`"
+            )
         return math.nan
     # The stored price is scaled, and the finding's value is the quote.
     return math.log(jump["value"] * series.scale / (jump["price_before"] or math.nan))

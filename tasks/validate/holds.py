@@ -100,7 +100,7 @@ class Holds:
 
 
 def jump_check(config: SeriesConfig) -> str:
-    return records.YIELD_JUMP if config.kind == "yield" else records.UNIT_CHANGE
+    return records.UNIT_CHANGE if config.rules.proportional else records.YIELD_JUMP
 
 
 def hold(
@@ -138,17 +138,16 @@ def hold(
 
 def _levels(config: SeriesConfig, quotes: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        levels = quotes * config.scale if config.kind == "yield" else np.log(quotes)
+        levels = config.rules.levels(quotes, config.scale)
     return np.where(np.isfinite(levels), levels, np.nan)
 
 
 def _limit(config: SeriesConfig) -> float:
-    limits = config.quality
-    return limits.yield_jump_points if config.kind == "yield" else math.log(limits.unit_factor)
+    return config.rules.limit(config.quality.unit_factor, config.quality.yield_jump_points)
 
 
 def _limit_between(config: SeriesConfig, first: float, second: float) -> float:
-    if config.kind == "yield" and first * second > 0:
+    if not config.rules.proportional and first * second > 0:
         least, most = FRACTION_RATIOS
         if least < max(first / second, second / first) < most:
             return min(FRACTION_POINTS, _limit(config))

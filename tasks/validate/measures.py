@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.ranges import MISDATED, misdating
+from tasks.config.kinds import KINDS
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import HOLIDAY_DAYS, as_days
 from tasks.market.not_prices import PRICE_RATIOS, kind_of_change
@@ -23,7 +24,6 @@ Columns = dict[str, np.ndarray]
 
 # A spike is measured in standard deviations, estimated from the mean absolute move of this many earlier days.
 SPIKE_WINDOW, SPIKE_MIN_WINDOW = 60, 10
-LEAST_DEVIATION = {"price": 0.001, "yield": 0.01}
 # A move counts as reversed if the next day undoes between 70% and 130% of it.
 REVERSAL = 0.7
 # The limit of `misdating` for bars, ln(high / low). Both bars and true ranges are tested. A true range
@@ -49,7 +49,7 @@ def quote_columns(
             name: traded[name].to_numpy()
             for name in ("date", "quote", "rival", "previous", "rescaled", "open")
         },
-        **{kind: scaled if kind == config.kind else nothing for kind in ("price", "yield")},
+        **{kind: scaled if kind == config.kind else nothing for kind in KINDS},
         **_revisions(config, values, traded["previous"].to_numpy()),
         **_repeats(config, values),
         **_ranges(config, values, traded["high"].to_numpy(), traded["low"].to_numpy()),
@@ -138,7 +138,7 @@ def _ranges(config: SeriesConfig, values: np.ndarray, highs: np.ndarray, lows: n
 def _like_ratios(config: SeriesConfig, values: np.ndarray) -> np.ndarray:
     """Marked on the first day, so that it stays one finding as the history grows."""
     marked = np.zeros(len(values), dtype=bool)
-    marked[:1] = config.kind == "price" and kind_of_change(values) == PRICE_RATIOS
+    marked[:1] = config.rules.proportional and kind_of_change(values) == PRICE_RATIOS
     return marked
 
 
@@ -211,8 +211,10 @@ def _change(holds: Holds) -> np.ndarray:
 def _moves(config: SeriesConfig, days: np.ndarray, values: np.ndarray, holds: Holds) -> Columns:
     move = np.where(holds.reference >= 0, np.abs(_change(holds)), np.nan)
     nothing = np.full(len(days), np.nan)
-    if config.kind == "yield":
-        large = np.full(len(days), config.quality.large_move_points)
+    large = np.full(
+        len(days), config.rules.limit(config.quality.large_move_factor, config.quality.large_move_points)
+    )
+    if not config.rules.proportional:
         moves = {
             "yield_move": move,
             "price_move": nothing,
@@ -221,7 +223,7 @@ def _moves(config: SeriesConfig, days: np.ndarray, values: np.ndarray, holds: Ho
     else:
         # Every change of unit must also raise a large_move, which the user can accept to say that it was
         # real.
-        large = np.minimum(math.log(config.quality.large_move_factor), holds.limit)
+        large = np.minimum(large, holds.limit)
         moves = {"yield_move": nothing, "price_move": np.where(holds.real, np.nan, move), "move": move}
     return moves | {
         "blocking_limit": holds.limit,
@@ -242,7 +244,7 @@ def _deviation(config: SeriesConfig, holds: Holds, usable: np.ndarray) -> np.nda
     typical = (
         _usable_moves(holds, usable).abs().rolling(SPIKE_WINDOW, min_periods=SPIKE_MIN_WINDOW).mean().shift()
     )
-    return (typical * math.sqrt(math.pi / 2)).clip(lower=LEAST_DEVIATION[config.kind]).to_numpy()
+    return (typical * math.sqrt(math.pi / 2)).clip(lower=config.rules.least_deviation).to_numpy()
 
 
 def _undone(moves: pd.Series) -> np.ndarray:
@@ -258,7 +260,7 @@ def _spikes(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: n
 def _splits(config: SeriesConfig, holds: Holds, usable: np.ndarray, deviation: np.ndarray) -> Columns:
     """The splits that were declared or settled, and the lasting jumps that look like one."""
     like, ratio = np.zeros(len(holds.level), dtype=bool), np.full(len(holds.level), np.nan)
-    if config.kind == "price" and not config.is_future and len(usable):
+    if config.rules.proportional and not config.is_future and len(usable):
         moves = _usable_moves(holds, usable)
         ratio[usable] = nearest_ratio(moves.to_numpy())
         explained = np.abs(moves + np.log(ratio[usable])) <= np.clip(

@@ -57,10 +57,9 @@ def _held_with(row: Any) -> str:
 
 
 def impossible(failure: Failure) -> Wording:
-    wanted = "a yield in percent" if failure.config.kind == "yield" else "a finite price above zero"
     return "blocking", (
-        f"{failure.row.quote:.10g} is not {wanted}, so it has no return and is never used. "
-        "Correct it at the source, or reject it to close the finding"
+        f"{failure.row.quote:.10g} is not {failure.config.rules.wanted}, so it has no return and is never "
+        "used. Correct it at the source, or reject it to close the finding"
     )
 
 
@@ -90,7 +89,8 @@ def yield_jump(failure: Failure) -> Wording:
 
 def large_move(failure: Failure) -> Wording:
     row = failure.row
-    size = f"a move of {row.move:.2f} points" if failure.config.kind == "yield" else _factor(row)
+    proportional = failure.config.rules.proportional
+    size = _factor(row) if proportional else f"a move of {row.move:.2f} points"
     if row.move > row.blocking_limit:
         # The unit_change finding already blocks this day. Accepting this one says that the move was real.
         return (
@@ -103,11 +103,7 @@ def large_move(failure: Failure) -> Wording:
             "info",
             f"{_against_good(row)}, {size}. See the {records.POSSIBLE_SPLIT} finding of the same day",
         )
-    rest = (
-        ""
-        if failure.config.kind == "yield"
-        else ", or accept it `--as split` or `--as unit` if it was not a real move"
-    )
+    rest = ", or accept it `--as split` or `--as unit` if it was not a real move" if proportional else ""
     return "warning", f"{_against_good(row)}, {size}. Reject it if it is wrong{rest}"
 
 

@@ -23,8 +23,8 @@ from tasks.forecast.revisions import RETURNS, methods_behind, revised_since
 from tasks.forecast.schedule import Schedule, make_schedule
 from tasks.forecast.stored import inputs_changed, locate
 from tasks.forecast.units import Figures, compute_batch
+from tasks.market.factors import Factor, risk_factors
 from tasks.market.subjects import Subject
-from tasks.portfolios.factors import Factor, risk_factors
 from tasks.portfolios.stage import portfolio_subjects
 from tasks.results import capital, changes, horizons, stress
 from tasks.results.snapshot import RunSnapshot, snapshots_of

@@ -53,7 +53,9 @@ def test_returns_look_like_a_market(demo):
         {name: frame["log_return"][frame["excluded"].isna()] for name, frame in days.items()}
     )
     # A short bond's return is mostly carry, so the curve is judged by the moves of its rates.
-    returns = returns.assign(**{name: days[name]["rate"].diff() for name in days if name.startswith("TES_")})
+    returns = returns.assign(
+        **{name: days[name]["value"].diff() / 100 for name in days if name.startswith("TES_")}
+    )
     assert (returns.kurt() > 2).all()
     # Twice the standard error of an autocorrelation among independent draws.
     assert all(returns[name].dropna().abs().autocorr() > 2 / np.sqrt(1400) for name in returns)

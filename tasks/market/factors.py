@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.instruments import level_of_rate
 from tasks.config import Config
+from tasks.config.kinds import FactorId
 from tasks.config.series import SeriesConfig
 from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, calendar_of
-from tasks.market.curves import rate_factor
 from tasks.market.subjects import Dates
 
 # If the closes show no jump at a declared split, but show a split within this many rows, the two are taken to
@@ -37,6 +36,8 @@ class Split:
 class Factor:
     """The columns of `daily_returns`. `moves` are the log returns of `prices`, net of splits."""
 
+    config: SeriesConfig
+    values: Floats
     dates: Dates
     next_dates: Dates
     prices: Floats
@@ -50,6 +51,8 @@ class Factor:
     def of(cls, config: SeriesConfig, days: pd.DataFrame) -> Self:
         prices, splits = days["price"].to_numpy(), days["split"].fillna(1.0).to_numpy()
         return cls(
+            config=config,
+            values=days["value"].to_numpy(),
             dates=days["date"].to_numpy("datetime64[D]"),
             next_dates=days["next_date"].to_numpy("datetime64[D]"),
             prices=prices,
@@ -60,11 +63,8 @@ class Factor:
             calendar=calendar_of(config),
         )
 
-    def of_rates(self, rates: Floats) -> Self:
-        """The factor that a curve uses for a series of yields: the same days, with prices derived from
-        `rates`.
-        """
-        prices = level_of_rate(rates)
+    def in_form(self, prices: Floats) -> Self:
+        """Another form of the same series, which has these levels."""
         return replace(self, prices=prices, moves=np.append(np.nan, np.log(prices[1:] / prices[:-1])))
 
     def last_row(self, days: Dates) -> Ints:
@@ -93,11 +93,13 @@ def risk_factors(config: Config, returns: Mapping[str, pd.DataFrame]) -> dict[st
     """The factors of every series that has prices, from the frames of `daily_returns`."""
     if not config.portfolios:
         return {}
-    factors = {name: Factor.of(config.series[name], days) for name, days in returns.items() if len(days)}
-    yields = [name for name in factors if config.series[name].kind == "yield"]
-    return factors | {
-        rate_factor(name): factors[name].of_rates(returns[name]["rate"].to_numpy()) for name in yields
-    }
+    factors: dict[str, Factor] = {}
+    for name, days in returns.items():
+        if len(days):
+            own = factors[name] = Factor.of(config.series[name], days)
+            forms = own.config.rules.other_forms(own.values)
+            factors |= {FactorId(name, form): own.in_form(levels) for form, levels in forms.items()}
+    return factors
 
 
 def _splits(config: SeriesConfig, days: pd.DataFrame) -> Iterator[Split]:
