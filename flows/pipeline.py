@@ -46,13 +46,10 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
             wait_for_models()
             with steps.fitting(dask) as submit:
                 covered = steps.run(stages.forecast, run, scope, subjects, problems, submit)
-            steps.run(stages.store_results, run, portfolios, factors, problems)
+            steps.run(stages.store_pnl, run, portfolios, factors, problems)
             wait_for_backtests()
             with progress("Stress tests, horizons and changes"):
-                keeper = steps.run(stages.stress, run, scope, subjects, covered, factors, problems)
-                steps.run(stages.horizons, keeper)
-                steps.run(stages.capital, keeper)
-                steps.run(stages.changes, keeper)
+                steps.run(stages.results, run, scope, subjects, covered, factors, problems)
             steps.run(stages.check_limits, run, subjects, covered, problems)
             steps.run(stages.backtest, run, subjects, covered, problems)
             outcomes = steps.run(stages.judge_outcomes, run, scope, subjects, covered, problems)

@@ -30,12 +30,7 @@ from tasks.portfolios import stage as portfolios_stage
 from tasks.publish import notify as notifications
 from tasks.publish import stage as publish_stage
 from tasks.report import write_report
-from tasks.results import capital as capital_stage
-from tasks.results import changes as changes_stage
-from tasks.results import horizons as horizons_stage
-from tasks.results import stress as stress_stage
-from tasks.results.snapshot import snapshots_of
-from tasks.results.writer import ResultWriter
+from tasks.results import stage as results_stage
 from tasks.returns import stage as returns_stage
 from tasks.run import outcomes
 from tasks.run.outcomes import Problems
@@ -125,40 +120,21 @@ def fit(series: str, batch: Callable[[], list[Computed]]) -> list[Computed]:
     return batch()
 
 
-@task(name="store results", cache_policy=NO_CACHE, persist_result=False)
-def store_results(run: Run, portfolios: Subjects, factors: Factors, problems: Problems) -> None:
-    portfolios_stage.store_results(run, portfolios, factors, problems)
+@task(name="store P&L", cache_policy=NO_CACHE, persist_result=False)
+def store_pnl(run: Run, portfolios: Subjects, factors: Factors, problems: Problems) -> None:
+    portfolios_stage.store_pnl(run, portfolios, factors, problems)
 
 
-@task(name="stress", cache_policy=NO_CACHE, persist_result=False)
-def stress(
+@task(name="results", cache_policy=NO_CACHE, persist_result=False)
+def results(
     run: Run,
     scope: Scope,
     subjects: Subjects,
     covered: Mapping[str, Dates],
     factors: Factors,
     problems: Problems,
-) -> ResultWriter:
-    """Returns the stored forecasts and books that it read, so that the next three stages can reuse them."""
-    snapshots = snapshots_of(run.inputs, {name: subjects[name] for name in covered}, factors)
-    writer = ResultWriter(run, scope, snapshots, covered, problems)
-    writer.keep(stress_stage.RESULTS)
-    return writer
-
-
-@task(name="horizons", cache_policy=NO_CACHE, persist_result=False)
-def horizons(writer: ResultWriter) -> None:
-    writer.keep(horizons_stage.RESULTS)
-
-
-@task(name="capital", cache_policy=NO_CACHE, persist_result=False)
-def capital(writer: ResultWriter) -> None:
-    writer.keep(capital_stage.RESULTS)
-
-
-@task(name="changes", cache_policy=NO_CACHE, persist_result=False)
-def changes(writer: ResultWriter) -> None:
-    writer.keep(changes_stage.RESULTS)
+) -> None:
+    results_stage.store_results(run, scope, subjects, covered, factors, problems)
 
 
 @task(name="check limits", cache_policy=NO_CACHE, persist_result=False)

@@ -131,8 +131,12 @@ def replay(
     series: options.Series = None,
     models: options.Models = None,
     tolerance: Annotated[
-        float, Parameter(help="The largest relative difference that is accepted as equal.")
-    ] = 1e-9,
+        float | None,
+        Parameter(
+            help="The largest relative difference that is accepted as equal. If left out it is 1e-9, or 1e-6 "
+            "for figures that were stored with other code, libraries or processor."
+        ),
+    ] = None,
     config: options.ConfigPath = DEFAULT_CONFIG,
     json: options.Json = False,
 ) -> int:
@@ -145,13 +149,15 @@ def replay(
     if json:
         show_json(result)
     else:
-        _section("The first differences", result.differences[:_SHOWN_ROWS])
+        _section("The first differences", _in_full(result.differences))
+        _section("The first differences that are only rounding", _in_full(result.rounding))
         _section("Not compared, because an earlier revision of a method made them", result.earlier_revisions)
         for note in result.notes:
             say(note)
         say(
             f"Replayed {result.forecasts:,} forecasts of {result.runs} run(s): {len(result.differences):,} "
             f"figure(s) differ. The largest relative difference is {result.largest_difference:.3g}."
+            + (f" Another {len(result.rounding):,} differ only by rounding." if result.rounding else "")
             + (
                 f" The replay also covered {result.results:,} sets of derived results."
                 if result.results
@@ -159,6 +165,14 @@ def replay(
             )
         )
     return 1 if result.differences else 0
+
+
+def _in_full(rows: list[Record]) -> list[Record]:
+    """The first rows, with enough digits to show how their figures differ."""
+    return [
+        row | {key: f"{row[key]:.15g}" for key in ("stored", "replayed") if isinstance(row[key], float)}
+        for row in rows[:_SHOWN_ROWS]
+    ]
 
 
 @app.command

@@ -12,9 +12,14 @@ SELECT commit_id, count(*) FROM tw_ledger.{table} GROUP BY commit_id;
 -- name: rows_of_commit
 SELECT {columns} FROM tw_ledger.{table} WHERE commit_id = $commit_id ORDER BY row_no;
 
--- name: runs_that_forecast
-SELECT r.run_id, r.configuration, r.horizon AS cutoff, r.today, r.code_version, list(DISTINCT f.series) AS names
-FROM tw_ledger.scored_forecasts f
+-- name: runs_to_replay
+SELECT r.run_id, r.configuration, r.horizon AS cutoff, r.today, r.code_version, r.libraries,
+    list(DISTINCT f.series) AS names
+FROM (
+    SELECT run_id, series, model, target_date FROM tw_ledger.scored_forecasts
+    UNION ALL
+    SELECT run_id, series, model, target_date FROM tw_ledger.result_set_versions
+) f
 JOIN tw_ledger.runs r USING (run_id)
 WHERE f.target_date BETWEEN $first AND $last
     AND (len($series) = 0 OR list_contains($series, f.series))

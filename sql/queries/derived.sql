@@ -9,10 +9,13 @@ SELECT DISTINCT series FROM tw_ledger.result_sets;
 
 -- name: reported_forecasts
 SELECT * FROM (
-    SELECT origin_date, target_date, level, var, es, status, book_id, commit_id
-    FROM tw_ledger.forecasts
-    WHERE series = $series AND model = $model AND commit_id <= $until AND list_contains($levels, level)
-    QUALIFY row_number() OVER (PARTITION BY level, origin_date ORDER BY version DESC) = 1
+    SELECT f.origin_date, target_date, level, var, es, status, book_id, f.commit_id,
+        coalesce(m.outdated, false) AS outdated
+    FROM tw_ledger.forecasts f
+    LEFT JOIN (FROM tw_ledger.current_marks WHERE series = $series AND model = $model) m
+        ON m.origin_date = f.origin_date AND m.forecast_commit = f.commit_id
+    WHERE f.series = $series AND f.model = $model AND f.commit_id <= $until AND list_contains($levels, level)
+    QUALIFY row_number() OVER (PARTITION BY level, f.origin_date ORDER BY version DESC) = 1
 )
 WHERE status <> 'withdrawn'
 ORDER BY origin_date, level;
@@ -30,7 +33,17 @@ FROM held JOIN sets USING (book_id)
 ORDER BY origin_date, book_id, row_no;
 
 -- name: result_sets
-SELECT origin_date, basis, digest FROM tw_ledger.current_result_sets WHERE series = $series AND result = $result;
+SELECT result, origin_date, basis, digest, coalesce(revisions, '') AS revisions, coalesce(inputs, 0) AS inputs,
+    commit_id, outdated AS marked
+FROM tw_ledger.result_set_versions
+WHERE series = $series AND is_current;
+
+-- name: stored_results
+SELECT DISTINCT result FROM tw_ledger.result_sets ORDER BY result;
+
+-- The commit at which the last run that finished all the stages of a series or portfolio recorded its outcome.
+-- name: last_outcome
+SELECT coalesce(max(commit_id), 0) AS commit_id FROM tw_ledger.run_outcomes WHERE series = $series;
 
 -- name: current_results
 WITH sets AS (
@@ -120,18 +133,8 @@ FROM stored JOIN judged USING (origin_date, version) JOIN books USING (book_id)
 WHERE status <> 'withdrawn'
 ORDER BY origin_date;
 
--- name: runs_that_derived
-SELECT r.run_id, r.configuration, r.horizon AS cutoff, r.today, r.code_version, list(DISTINCT s.series) AS names
-FROM tw_ledger.result_sets s
-JOIN tw_ledger.run_commits c USING (commit_id)
-JOIN tw_ledger.runs r USING (run_id)
-WHERE s.target_date BETWEEN $first AND $last
-    AND (len($series) = 0 OR list_contains($series, s.series))
-    AND (len($models) = 0 OR list_contains($models, s.model))
-GROUP BY ALL;
-
 -- name: result_sets_of_run
-SELECT s.result, s.origin_date, s.target_date, s.model
+SELECT s.result, s.origin_date, s.target_date, s.model, coalesce(s.revisions, '') AS revisions
 FROM tw_ledger.result_sets s JOIN tw_ledger.run_commits c USING (commit_id)
 WHERE c.run_id = $run_id AND s.series = $series AND s.target_date BETWEEN $first AND $last
     AND (len($models) = 0 OR list_contains($models, s.model))

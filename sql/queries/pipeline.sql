@@ -140,10 +140,6 @@ SELECT $portfolio AS portfolio, origin_date, target_date, $model AS model, $meas
 FROM checked
 ORDER BY origin_date;
 
--- The commit at which the last run that finished all the portfolio's stages recorded its outcome.
--- name: limits_checked_until
-SELECT coalesce(max(commit_id), 0) AS commit_id FROM tw_ledger.run_outcomes WHERE series = $portfolio;
-
 -- name: limits_to_lift
 SELECT portfolio, origin_date, target_date, model, place
 FROM tw_ledger.current_limit_checks

@@ -32,6 +32,8 @@ WITH touched AS (
     UNION ALL
     SELECT 'results', year(origin_date), max(commit_id) FROM tw_ledger.result_sets GROUP BY ALL
     UNION ALL
+    SELECT 'results', year(origin_date), max(commit_id) FROM tw_ledger.outdated_marks WHERE result IS NOT NULL GROUP BY ALL
+    UNION ALL
     -- When a newer set arrives, the set that was the newest loses the other models' rows.
     SELECT 'backtests', year(unnest([end_date, newest_before])), commit_id
     FROM (

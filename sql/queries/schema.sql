@@ -30,3 +30,15 @@ SELECT commit_id, hash FROM tw_ledger.run_commits ORDER BY commit_id DESC LIMIT 
 
 -- name: runs_so_far
 SELECT coalesce(max(run_id), 0) AS last_run, max(horizon) AS cutoff FROM tw_ledger.runs;
+
+-- name: result_table_views
+CREATE OR REPLACE VIEW tw_ledger.versions_of_{table} AS
+SELECT r.*, s.model AS reported_model, s.currency, s.label, s.run_id, s.outdated, s.version, s.is_current, s.stored_at
+FROM tw_ledger.{table} r JOIN tw_ledger.result_set_versions s USING (series, origin_date, commit_id)
+WHERE s.result = {result};
+CREATE OR REPLACE VIEW tw_ledger.current_{table} AS
+SELECT * EXCLUDE (version, is_current, stored_at) FROM tw_ledger.versions_of_{table} WHERE is_current;
+
+-- name: plain_result_view
+CREATE OR REPLACE VIEW main.{table} AS
+SELECT series AS portfolio, * EXCLUDE (series, commit_id, row_no, reported_model) FROM tw_ledger.current_{table};

@@ -19,7 +19,7 @@ SELECT * FROM tw_ledger.findings
 QUALIFY row_number() OVER (PARTITION BY series, finding_id ORDER BY commit_id DESC) = 1;
 
 CREATE OR REPLACE VIEW tw_ledger.current_marks AS
-SELECT * FROM tw_ledger.outdated_marks
+SELECT * FROM tw_ledger.outdated_marks WHERE result IS NULL
 QUALIFY row_number() OVER (PARTITION BY series, model, origin_date, forecast_commit ORDER BY commit_id DESC) = 1;
 
 CREATE OR REPLACE VIEW tw_ledger.current_limit_checks AS
@@ -29,6 +29,20 @@ QUALIFY row_number() OVER (PARTITION BY portfolio, origin_date, coalesce(place, 
 CREATE OR REPLACE VIEW tw_ledger.current_result_sets AS
 SELECT * FROM tw_ledger.result_sets
 QUALIFY row_number() OVER (PARTITION BY series, result, origin_date ORDER BY commit_id DESC) = 1;
+
+-- Each table of a result also gets the views `versions_of_TABLE` and `current_TABLE`: see `result_table_views`.
+CREATE OR REPLACE VIEW tw_ledger.result_set_versions AS
+SELECT r.*, c.run_id, c.committed_at AS stored_at, s.currency, s.label, coalesce(m.outdated, false) AS outdated,
+    CAST(row_number() OVER day AS INTEGER) AS version, lead(r.commit_id) OVER day IS NULL AS is_current
+FROM tw_ledger.result_sets r
+JOIN tw_ledger.run_commits c USING (commit_id)
+LEFT JOIN tw_ledger.current_subjects s USING (series)
+LEFT JOIN (
+    SELECT series, result, origin_date, forecast_commit AS commit_id, arg_max(outdated, commit_id) AS outdated
+    FROM tw_ledger.outdated_marks WHERE result IS NOT NULL
+    GROUP BY series, result, origin_date, forecast_commit
+) m USING (series, result, origin_date, commit_id)
+WINDOW day AS (PARTITION BY series, result, origin_date ORDER BY r.commit_id);
 
 CREATE OR REPLACE VIEW tw_ledger.current_backtest_sets AS
 SELECT * FROM tw_ledger.backtest_sets

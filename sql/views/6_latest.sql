@@ -21,13 +21,18 @@ LEFT JOIN (
 LEFT JOIN tw_ledger.runs r USING (run_id)
 LEFT JOIN (SELECT series, max(date) AS last_date FROM tw_ledger.current_days GROUP BY series) d USING (series)
 LEFT JOIN (
-    SELECT f.series, count(DISTINCT f.origin_date) AS outdated_days
-    FROM tw_ledger.current_marks m
-    JOIN tw_ledger.versioned_forecasts f
-        ON m.series = f.series AND m.model = f.model AND m.origin_date = f.origin_date
-        AND m.forecast_commit = f.commit_id
-    WHERE m.outdated AND f.superseded_by IS NULL
-    GROUP BY f.series
+    SELECT series, count(DISTINCT origin_date) AS outdated_days
+    FROM (
+        SELECT f.series, f.origin_date
+        FROM tw_ledger.current_marks m
+        JOIN tw_ledger.versioned_forecasts f
+            ON m.series = f.series AND m.model = f.model AND m.origin_date = f.origin_date
+            AND m.forecast_commit = f.commit_id
+        WHERE m.outdated AND f.superseded_by IS NULL
+        UNION ALL
+        SELECT series, origin_date FROM tw_ledger.result_set_versions WHERE outdated AND is_current
+    )
+    GROUP BY series
 ) m USING (series)
 WHERE NOT s.withdrawn
 ORDER BY s.position;

@@ -24,8 +24,8 @@ from riskcore.backtests import Results, evaluate
 from riskcore.backtests.basel import BASEL
 from riskcore.models.base import Risk
 from tasks.backtest.scored import Scored, lay_out
-from tasks.forecast.fingerprints import mix, of_names, of_ranges
 from tasks.market.subjects import Dates, Subject
+from tasks.store.fingerprints import mix, of_names, of_ranges
 from tasks.store.ledger import Rows
 
 RECENT_DAYS = 250

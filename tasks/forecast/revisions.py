@@ -1,38 +1,30 @@
-"""Revisions of the methods: each family of models, `official`, and the rules for returns.
+"""Revisions of the methods: each family of models, `official`, the rules for returns, and each result.
 
 Whoever changes a method's figures adds a revision to `HISTORY`; a test fails until they do. Each forecast
 stores the revisions that made it, as a text such as `historical 1, returns 2`.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 from riskcore.models.registry import FAMILIES, family_of
 from riskcore.portfolio.registry import JOINT_FAMILIES, JOINT_MODELS
 from tasks.config.forecast import OFFICIAL, Settings
+from tasks.store.results import RESULTS, Revision
 
-# The rules that turn quotes and positions into the returns that models are given.
+# The rules that turn quotes and positions into the returns that models are given. A revision of them
+# outdates only the forecasts whose fingerprint it changes.
 RETURNS = "returns"
 METHODS = (
     *(family.module for family in FAMILIES),
     *dict.fromkeys(f"joint_{module}" for module in JOINT_FAMILIES.values()),
     *(OFFICIAL, RETURNS),
 )
-
-
-@dataclass(frozen=True)
-class Revision:
-    """`change` is a sentence for the user. If it `corrects` a fault, earlier forecasts are outdated.
-
-    A revision of the rules for returns outdates only the forecasts whose input fingerprint it changes.
-    """
-
-    change: str
-    corrects: bool
+RESULT_METHODS = tuple(result.name for result in RESULTS)
 
 
 # Each method's revisions after its first, oldest first. Add to the end, and never remove one.
 HISTORY: dict[str, tuple[Revision, ...]] = {
+    **{result.name: result.revisions for result in RESULTS},
     "joint_elliptical": (
         Revision(
             "The DCC and CCC models of a portfolio with more than 50 legs or risk factors are now fitted in "
@@ -107,12 +99,11 @@ def changes_since(stored: str | None, methods: Iterable[str]) -> list[str]:
     """The notes to show after an upgrade: one for each new revision, and then how to restate."""
     then, notes = from_text(stored), []
     for method in methods:
-        name = {RETURNS: "The rules for returns", OFFICIAL: "The model official"}.get(
-            method, f"The {method} models"
-        )
+        name = f"The {method} {'results' if method in RESULT_METHODS else 'models'}"
+        name = {RETURNS: "The rules for returns", OFFICIAL: "The model official"}.get(method, name)
         for number, revision in _since(then, method).items():
             effect = (
-                "This corrects a fault, so the forecasts that it affects are now outdated"
+                "This corrects a fault, so the figures that it affects are now outdated"
                 if revision.corrects
                 else "This is an improvement, so stored forecasts stay as they are"
             )

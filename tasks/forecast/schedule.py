@@ -18,9 +18,9 @@ from riskcore.portfolio.registry import JOINT_MODELS
 from riskcore.ties import thin_from, tied
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import TailwatchError
-from tasks.forecast.fingerprints import Prints, mix, of_names, of_ranges
 from tasks.forecast.revisions import as_text, methods_behind, revised_since
 from tasks.market.subjects import Dates, Past, Subject
+from tasks.store.fingerprints import Prints, mix, of_names, of_ranges
 
 # On a thin history, models skip the unchanged prices. The same returns are then a different input, so they
 # need a different fingerprint.
@@ -190,6 +190,12 @@ class Schedule:
             own = mix(self._model_prints(model), days)
             carried = mix(own, earlier)
         return own.view(np.int64), carried.view(np.int64)
+
+    @cached_property
+    def history_prints(self) -> Prints:
+        """For each day, a fingerprint of all the returns that are known at its close."""
+        positions = self.subject.positions
+        return self._return_prints(np.arange(len(positions)), np.zeros_like(positions), positions)
 
     @property
     def memory(self) -> int:

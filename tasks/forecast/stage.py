@@ -36,7 +36,7 @@ def request_refits(run: Run, subjects: Mapping[str, Subject]) -> None:
 
 def announce_revisions(run: Run) -> list[str]:
     """Notes on the configured methods that were revised since the last notice. A new database gets none."""
-    config, today = run.config, revisions.as_text(revisions.METHODS)
+    config, today = run.config, revisions.as_text((*revisions.METHODS, *revisions.RESULT_METHODS))
     announced = [row["revisions"] for row in run.ledger.records("announced_revisions")]
     if announced == [today]:
         return []
@@ -48,6 +48,7 @@ def announce_revisions(run: Run) -> list[str]:
         for method in revisions.methods_behind(model, settings, in_portfolio=name in config.portfolios)
     }
     methods = [method for method in revisions.METHODS if method in used or method == revisions.RETURNS]
+    methods += [row["result"] for row in run.ledger.records("stored_results")]
     return revisions.changes_since(announced[0], methods) if announced else []
 
 

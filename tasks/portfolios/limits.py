@@ -20,7 +20,7 @@ def check_limits(run: Run, subjects: Iterable[Subject], problems: Problems) -> N
         if subject.book is None:
             continue
         where, places = {"portfolio": subject.name, "newest": subject.dates[-1].item()}, []
-        [checked] = run.ledger.records("limits_checked_until", portfolio=subject.name)
+        [checked] = run.ledger.records("last_outcome", series=subject.name)
         for place, limit in enumerate(run.config.portfolios[subject.name].all_limits):
             with problems.of(subject.name):
                 if limit.level and limit.level > 0.5:

@@ -141,7 +141,7 @@ def align_portfolios(
     return subjects
 
 
-def store_results(
+def store_pnl(
     run: Run, subjects: Mapping[str, Subject], factors: Mapping[str, Factor], problems: Problems
 ) -> None:
     """Store the P&L of every stored book that is new or has changed."""

@@ -20,14 +20,12 @@ from tasks.errors import UsageError
 from tasks.run.progress import progress
 from tasks.store.durable import replacing
 from tasks.store.published import open_published, records
+from tasks.store.results import RESULT_VIEWS
 from tasks.store.statements import identifier, statement
 
 DEFAULT_VIEWS = ("latest_risk", "forecasts", "portfolio_risk", "model_ranking", "quality_findings")
 # Exported with the default views wherever they have rows.
-OPTIONAL_VIEWS = (
-    *("portfolio_limits", "portfolio_parts", "dv01", "stress_results", "stress_legs"),
-    *("horizon_risk", "horizon_backtests", "capital", "risk_changes"),
-)
+OPTIONAL_VIEWS = ("portfolio_limits", *(view.name for view in RESULT_VIEWS))
 # The rows that fit in an Excel sheet below the header. A longer view continues in another sheet or file.
 SHEET_ROWS = 1_048_575
 _CELL_CHARACTERS = 32_767

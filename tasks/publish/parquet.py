@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tasks.store import durable
+from tasks.store.results import RESULT_VIEWS
 from tasks.store.statements import identifier, literal, statement
 
 # These repeat `forecasts` and `portfolio_risk` row for row until something is restated. They are in the
@@ -37,7 +38,6 @@ class Dated:
 
 
 _OF_BOOKS = Dated("origin_date", ("books", "forecasts", "outcomes"))
-_OF_RESULTS = Dated("origin_date", ("results",))
 DATED_VIEWS = {
     **dict.fromkeys(("prices", "returns"), Dated("date", ("days",))),
     "price_versions": Dated("quote_date", ("quotes",)),
@@ -45,7 +45,7 @@ DATED_VIEWS = {
     **dict.fromkeys(("fits", "fit_parameters", "fit_statistics"), Dated("origin_date", ("fits",))),
     **dict.fromkeys(("forecasts", "official_weights"), Dated("origin_date", ("forecasts", "outcomes"))),
     **dict.fromkeys(("portfolio_risk", "portfolio_legs"), _OF_BOOKS),
-    **dict.fromkeys(("stress_legs", "dv01", "horizon_risk", "risk_changes"), _OF_RESULTS),
+    **{view.name: Dated("origin_date", ("results",)) for view in RESULT_VIEWS if view.by_year},
     "backtests": Dated("end_date", ("backtests",)),
 }
 

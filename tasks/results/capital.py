@@ -5,9 +5,7 @@ import pandas as pd
 
 from riskcore.arrays import Floats, Ints
 from riskcore.portfolio import capital
-from tasks.market.subjects import Subject
-from tasks.results.snapshot import RunSnapshot
-from tasks.results.writer import Result, Tables
+from tasks.results.snapshot import RunSnapshot, Tables
 
 
 def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
@@ -54,10 +52,3 @@ def _exceptions(snapshot: RunSnapshot) -> Floats:
     known = np.searchsorted(judged["origin_date"].to_numpy("datetime64[D]"), snapshot.subject.dates)
     counts = so_far[known] - so_far[np.maximum(known - capital.YEAR_DAYS, 0)]
     return np.where(known >= capital.YEAR_DAYS, counts, np.nan)
-
-
-def _has_ten_days(subject: Subject) -> bool:
-    return subject.book is not None and capital.HORIZON in subject.settings.horizons
-
-
-RESULTS = (Result("capital", _has_ten_days, charges, gathers=True),)

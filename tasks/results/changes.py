@@ -31,10 +31,8 @@ from riskcore.portfolio.outlook import Ellipse, Outlooks, Scenarios
 from tasks.forecast.on_books import book_history
 from tasks.forecast.stored import locate
 from tasks.market.calendars import DAY
-from tasks.market.subjects import Subject
 from tasks.portfolios.valuation import Valuation
-from tasks.results.snapshot import RunSnapshot, StoredBook
-from tasks.results.writer import Result, Tables
+from tasks.results.snapshot import RunSnapshot, StoredBook, Tables
 
 CAUSES = ("positions", "prices", "volatility", "model")
 
@@ -332,13 +330,3 @@ def _side(snapshot: RunSnapshot, day: int, mix: Mix) -> Side | None:
     return Side(
         origin, elapsed, book, [bool(each and each.weights) for each in owners], mix, _reported(snapshot, day)
     )
-
-
-def _is_total(subject: Subject) -> bool:
-    return subject.book is not None and bool(subject.book.definitions[0].path)
-
-
-RESULTS = (
-    Result("changes", lambda subject: subject.book is not None, changes, compares=True),
-    Result("parts", _is_total, parts_alone),
-)

@@ -21,15 +21,14 @@ from riskcore.portfolio import registry as joint_registry
 from riskcore.portfolio.carry import clear_of_rounding
 from riskcore.portfolio.outlook import Outlooks, simulate_moves, var_and_es
 from tasks.config.forecast import OFFICIAL
-from tasks.forecast.fingerprints import of_names
 from tasks.forecast.plan import make_batches, stored_fits
-from tasks.forecast.schedule import Schedule, make_schedule
+from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Unit, compute
 from tasks.market.calendars import DAY, WEEKDAYS
 from tasks.market.subjects import Subject
 from tasks.portfolios.valuation import Valuation
-from tasks.results.snapshot import RunSnapshot, StoredBook
-from tasks.results.writer import Result, Tables
+from tasks.results.snapshot import RunSnapshot, StoredBook, Tables
+from tasks.store.fingerprints import of_names
 from tasks.store.groups import Groups
 from tasks.store.ledger import Ledger
 
@@ -231,7 +230,7 @@ def backtests(snapshot: RunSnapshot, days: Ints) -> Tables:
 def horizons(snapshot: RunSnapshot, days: Ints) -> Tables:
     """Rows for the simulated model, and for `official` if it combines the members or is that model."""
     subject, settings = snapshot.subject, snapshot.subject.settings
-    schedule = make_schedule(subject, snapshot.inputs.manual_refits(subject.name))
+    schedule = snapshot.schedule
     days = days[days >= schedule.first_day]
     if schedule.book_ids is not None:
         # Skip the days whose positions were edited after the forecast was stored. They must be restated
@@ -282,14 +281,3 @@ def _rescaled(risk: Floats, own: Floats, official: Floats, sides: Floats) -> Flo
     scaled = risk * np.divide(official, own, out=np.ones_like(own), where=losses)
     scaled[:, :, 1] = sides * np.maximum(sides * scaled[:, :, 0], sides * scaled[:, :, 1])
     return scaled
-
-
-def _has_horizons(subject: Subject) -> bool:
-    return bool(subject.settings.horizons)
-
-
-RESULTS = (
-    Result("horizons", _has_horizons, horizons),
-    Result("horizon outcomes", _has_horizons, outcomes, gathers=True),
-    Result("horizon backtests", _has_horizons, backtests, gathers=True),
-)

@@ -10,13 +10,17 @@ import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
 from tasks.config import Config
+from tasks.forecast.schedule import Schedule, make_schedule
 from tasks.forecast.stored import locate
 from tasks.market.factors import Factor
 from tasks.market.legs import Leg, instrument_of, is_modelled_by_factor, stored_legs
 from tasks.market.subjects import Dates, Subject
 from tasks.portfolios.valuation import Valuation
 from tasks.store.inputs import StoredInputs
-from tasks.store.results import RESULT_TABLES
+from tasks.store.results import RESULT_OF_TABLE, RESULTS
+
+# Rows for tables of the ledger, by name. Each has an `origin_date`.
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ class Reported:
     book_ids: Ints
     targets: Dates
     figures: Floats
+    outdated: Bools
 
     @property
     def present(self) -> Bools:
@@ -118,9 +123,8 @@ class RunSnapshot:
         return self.inputs.ledger.frame(query, **named, **parameters)
 
     def results(self, table: str) -> pd.DataFrame:
-        """The current rows of one of the `RESULT_TABLES`."""
-        result = next(name for name, tables in RESULT_TABLES.items() if table in tables)
-        named = {"series": self.subject.name, "result": result, "until": self.until}
+        """The current rows of one of the results' tables."""
+        named = {"series": self.subject.name, "result": RESULT_OF_TABLE[table], "until": self.until}
         return self.inputs.ledger.table_frame("current_results", table, **named)
 
     def by_day(self, rows: pd.DataFrame, column: str) -> Floats:
@@ -146,7 +150,12 @@ class RunSnapshot:
         if self.subject.book:
             book_ids[day] = rows["book_id"]
         figures[day, :, np.searchsorted(levels, rows["level"])] = rows[["var", "es"]].to_numpy()
-        return Reported(commits, book_ids, targets, figures)
+        outdated = np.isin(np.arange(len(dates)), day[rows["outdated"]])
+        return Reported(commits, book_ids, targets, figures, outdated)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return make_schedule(self.subject, self.inputs.manual_refits(self.subject.name))
 
     @cached_property
     def books(self) -> StoredBooks:
@@ -164,10 +173,10 @@ class RunSnapshot:
 def snapshots_of(
     inputs: StoredInputs, subjects: Mapping[str, Subject], factors: Mapping[str, Factor]
 ) -> dict[str, RunSnapshot]:
-    """An `RunSnapshot` for each portfolio, and for each series that has a horizon or has stored results."""
+    """A snapshot of each series or portfolio that should have results, or has stored ones."""
     earlier = {row["series"] for row in inputs.ledger.records("series_with_results")}
     return {
         name: RunSnapshot(inputs, subject, factors)
         for name, subject in subjects.items()
-        if subject.book or subject.settings.horizons or name in earlier
+        if name in earlier or any(result.applies(subject) for result in RESULTS)
     }

@@ -19,8 +19,7 @@ from tasks.market.calendars import DAY
 from tasks.market.factors import Factor
 from tasks.market.subjects import Dates
 from tasks.portfolios.marks import Marks, mark
-from tasks.results.snapshot import RunSnapshot, StoredBook
-from tasks.results.writer import Result, Tables
+from tasks.results.snapshot import RunSnapshot, StoredBook, Tables
 
 # The number of days used in a regression, and the minimum number.
 REGRESSION_DAYS, FEWEST_REGRESSION_DAYS = 500, 60
@@ -283,6 +282,3 @@ def _worst(snapshot: RunSnapshot, book: StoredBook, spells: Spells) -> Iterator[
                 "shortest_factor": shortest,
             }
             yield row, book.exposures * spells.growth[days][:, first]
-
-
-RESULTS = (Result("stress", lambda subject: subject.book is not None, stress),)

@@ -101,7 +101,7 @@ def utc_now() -> datetime:
 
 
 class Ledger:
-    """Use it from one thread. `run_id` is the run to which commits belong, once one has begun."""
+    """Use it from one thread. Commits belong to the run `run_id`, and `commit_id` is the last one."""
 
     def __init__(self, connection: sqlalchemy.Connection) -> None:
         self._connection = connection
@@ -109,7 +109,7 @@ class Ledger:
         self._schemas: dict[str, pa.Schema] = {}
         self.run_id = 0
         last = self.records("chain_head")
-        self._commit_id: int = last[0]["commit_id"] if last else 0
+        self.commit_id: int = last[0]["commit_id"] if last else 0
         self.head: str = last[0]["hash"] if last else GENESIS
 
     def arrow(self, query: str, /, **parameters: Any) -> pa.Table:
@@ -173,7 +173,7 @@ class Ledger:
         """The rows of tables that are `_OUTSIDE` go in with the others, but are no part of the commit."""
         if not tables:
             return
-        commit_id = self._commit_id + 1
+        commit_id = self.commit_id + 1
         staged = {name: _numbered(rows, commit_id) for name, rows in tables.items() if name not in _OUTSIDE}
         link = self._link(commit_id, staged) if staged else None
         if link:
@@ -182,7 +182,7 @@ class Ledger:
             for name, rows in {**tables, **staged}.items():
                 self._insert(name, rows)
         if link:
-            self._commit_id, self.head = commit_id, link["hash"]
+            self.commit_id, self.head = commit_id, link["hash"]
 
     def _link(self, commit_id: int, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
         manifest = {

@@ -51,9 +51,13 @@ def code_version() -> str:
 
 
 @cache
-def _library_versions() -> str:
+def environment() -> str:
+    """The libraries and the processor, as JSON. Either can change the last digits of a figure."""
+    from llvmlite.binding import get_host_cpu_name
+
+    processor = f"{platform.system()} {platform.machine()} {get_host_cpu_name()}"
     versions = {name: metadata.version(name) for name in _LIBRARIES}
-    return json.dumps({"python": platform.python_version()} | versions)
+    return json.dumps({"python": platform.python_version()} | versions | {"processor": processor})
 
 
 @contextmanager
@@ -84,7 +88,7 @@ def recorded_run(
             "started_by": account(),
             "configuration": config.recorded(),
             "code_version": code_version(),
-            "libraries": _library_versions(),
+            "libraries": environment(),
             "flow_run_id": flow_run_id,
         }
         ledger.commit(runs=[record])

@@ -16,6 +16,7 @@ import sqlalchemy
 
 from tasks.errors import TailwatchError
 from tasks.store import durable
+from tasks.store.results import RESULT_OF_TABLE, RESULT_VIEWS
 from tasks.store.statements import SQL_FOLDER, check_format, identifier, literal, migrations, statement
 
 log = logging.getLogger(__name__)
@@ -116,6 +117,14 @@ def _install_views(connection: sqlalchemy.Connection) -> None:
     """Views hold no data, so they are replaced whenever this release's differ from the installed ones."""
     raw = driver(connection)
     scripts = [file.read_text(encoding="utf-8") for file in sorted((SQL_FOLDER / "views").glob("*.sql"))]
+    # The views of the results rest on the first script, and the other scripts may rest on them.
+    scripts[1:1] = [
+        *(
+            statement("result_table_views", table=table, result=literal(of))
+            for table, of in RESULT_OF_TABLE.items()
+        ),
+        *(statement("plain_result_view", table=view.name) for view in RESULT_VIEWS if not view.in_sql),
+    ]
     glossary = (SQL_FOLDER / "views" / "comments.toml").read_text(encoding="utf-8")
     digest = hashlib.sha256("".join([*scripts, glossary, str(len(migrations()))]).encode()).hexdigest()
     if raw.execute(statement("views_digest")).fetchall() == [(digest,)]:

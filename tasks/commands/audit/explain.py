@@ -14,7 +14,7 @@ from tasks.config.forecast import OFFICIAL
 from tasks.errors import UsageError
 from tasks.market.legs import stored_leg
 from tasks.store.published import Record, open_published, records, table_records
-from tasks.store.results import RESULT_TABLES
+from tasks.store.results import RESULT_OF_TABLE
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,7 @@ def explain(
         derived = {"series": series, "model": model, "origin_date": one["origin_date"], **at_commit}
         results = {
             table: rows
-            for result, tables in RESULT_TABLES.items()
-            for table in tables
+            for table, result in RESULT_OF_TABLE.items()
             if (rows := table_records(db, "results_of_forecast", table, result=result, **derived))
         }
 

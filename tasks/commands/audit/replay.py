@@ -20,14 +20,14 @@ from tasks.errors import UsageError
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches
 from tasks.forecast.revisions import RETURNS, methods_behind, revised_since
-from tasks.forecast.schedule import Schedule, make_schedule
+from tasks.forecast.schedule import Schedule
 from tasks.forecast.stored import inputs_changed, locate
 from tasks.forecast.units import Figures, compute_batch
 from tasks.market.factors import Factor, risk_factors
 from tasks.market.subjects import Subject
 from tasks.portfolios.stage import portfolio_subjects
-from tasks.results import capital, changes, horizons, stress
-from tasks.results.snapshot import RunSnapshot, snapshots_of
+from tasks.results.snapshot import RunSnapshot
+from tasks.results.stage import compute
 from tasks.returns.stage import derive_returns, series_subjects
 from tasks.run.cores import usable_cores
 from tasks.run.outcomes import Problems
@@ -35,46 +35,46 @@ from tasks.run.progress import progress
 from tasks.store.inputs import StoredInputs
 from tasks.store.ledger import read_ledger
 from tasks.store.published import Record
-from tasks.store.results import RESULT_TABLES
-from tasks.store.runs import code_version
+from tasks.store.results import RESULTS
+from tasks.store.runs import code_version, environment
 from tasks.validate import validate
 
-RESULTS = (*stress.RESULTS, *horizons.RESULTS, *capital.RESULTS, *changes.RESULTS)
-
 MEASURES = ("var", "es", "expectile")
+TOLERANCE = 1e-9
+# With other code, libraries or processor, an optimiser stops at a slightly different point. Relative
+# differences up to this size are then taken for rounding.
+ROUNDING = 1e-6
+_SHOWN = ["run_id", "series", "model", "level", "target_date", "version", "measure", "stored", "replayed"]
 
 
-def compared(snapshot: RunSnapshot, sets: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Compare the results that a run stored with the same results computed again.
+def _compared_results(snapshot: RunSnapshot, sets: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Each cell of the results in `sets`, beside the same cell computed again, and their `gap`.
 
-    Yields a frame for each column of each table, with `origin_date`, `level`, `measure`, `stored`, `replayed`
-    and `gap`. `sets` has the `result` and `origin_date` of what the run stored. A row that exists on only one
-    side counts as a difference.
+    A row that exists on only one side counts as a difference.
     """
     for result in RESULTS:
-        origins = sets.loc[sets["result"] == result.name, "origin_date"].to_numpy("datetime64[D]")
-        if not len(origins):
+        if (own := sets[sets["result"] == result.name].astype({"origin_date": "datetime64[s]"})).empty:
             continue
-        day, found = locate(snapshot.subject.dates, origins)
-        tables = result.tables(snapshot, np.unique(day[found]))
-        for table in RESULT_TABLES[result.name]:
+        day, found = locate(snapshot.subject.dates, own["origin_date"].to_numpy("datetime64[D]"))
+        tables = compute(result, snapshot, np.unique(day[found]))
+        for table in result.tables:
             stored = snapshot.results(table)
-            stored = stored[stored["origin_date"].isin(origins)]
+            stored = stored[stored["origin_date"].isin(own["origin_date"])]
             then, now = _numbered(stored).align(_numbered(tables.get(table, stored[:0])), axis=0)
+            about = own.set_index("origin_date").loc[then.index.get_level_values(0)].reset_index()
             # Each cause of a change is the difference of two large figures. Its rounding error is therefore
             # measured against those figures, and not against its own size.
             floor = then["amount"].abs().fillna(0.0).to_numpy() if "amount" in then else 0.0
             for column in then.columns if len(then) else ():
-                yield pd.DataFrame(
-                    {
-                        "origin_date": then.index.get_level_values(0),
-                        "level": then["level"].to_numpy() if "level" in then else None,
-                        "measure": f"{table}.{column}",
-                        "stored": then[column].to_numpy(object),
-                        "replayed": now[column].to_numpy(object),
-                        "gap": _gaps(then[column], now[column], floor),
-                    }
-                )
+                # An earlier revision did not fill the columns that were added since.
+                if (about["revised"] == "").any() or then[column].notna().any():
+                    yield about.assign(
+                        level=then["level"].to_numpy() if "level" in then else None,
+                        measure=f"{table}.{column}",
+                        stored=then[column].to_numpy(object),
+                        replayed=now[column].to_numpy(object),
+                        gap=_gaps(then[column], now[column], floor),
+                    )
 
 
 def _numbered(rows: pd.DataFrame) -> pd.DataFrame:
@@ -82,7 +82,7 @@ def _numbered(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.set_index(["origin_date", rows.groupby("origin_date").cumcount()])
 
 
-def _gaps(then: pd.Series, now: pd.Series, floor: Any) -> np.ndarray:
+def _gaps(then: pd.Series, now: pd.Series, floor: Any = 0.0) -> np.ndarray:
     """The relative difference for numbers. For other values, 0 if they are equal and 1 if not."""
     blank = (then.isna() & now.isna()).to_numpy()
     if then.dtype.kind != "f":
@@ -95,11 +95,11 @@ def _gaps(then: pd.Series, now: pd.Series, floor: Any) -> np.ndarray:
 
 @dataclass
 class Replay:
-    """The outcome of a replay. `largest_difference` is relative, and includes differences within the
-    tolerance.
+    """The outcome of a replay. `largest_difference` is relative, and includes those within the tolerance.
 
-    `earlier_revisions` lists, by series and model, the forecasts made by a method that has been revised
-    since, with the release that reproduces them. These are not replayed, and `forecasts` does not count them.
+    `rounding` lists the differences that only come from other code, libraries or processor.
+    `earlier_revisions` lists, by series and model, the figures of a method that has been revised since, with
+    the release that reproduces them. `forecasts` and `results` do not count those.
     """
 
     tolerance: float
@@ -108,21 +108,37 @@ class Replay:
     results: int = 0
     largest_difference: float = 0.0
     differences: list[dict[str, Any]] = field(default_factory=list)
+    rounding: list[dict[str, Any]] = field(default_factory=list)
     earlier_revisions: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def take(self, compared: pd.DataFrame, rounding: float) -> None:
+        """Sort the compared figures by their `gap`."""
+        gaps = compared["gap"]
+        self.largest_difference = max(self.largest_difference, float(gaps.to_numpy().max(initial=0.0)))
+        for listed, chosen in ((self.differences, gaps > rounding), (self.rounding, gaps <= rounding)):
+            if len(rows := compared[chosen & (gaps > self.tolerance)]):
+                rows = rows.reindex(columns=_SHOWN).assign(target_date=rows["target_date"].dt.date)
+                listed += rows.astype(object).where(rows.notna(), None).to_dict("records")
+
 
 def replay(
-    config: Config, first: date, last: date, series: Sequence[str], models: Sequence[str], tolerance: float
+    config: Config,
+    first: date,
+    last: date,
+    series: Sequence[str],
+    models: Sequence[str],
+    tolerance: float | None = None,
 ) -> Replay:
-    """Replay every version of the forecasts whose target lies from `first` to `last`."""
-    result, fits = Replay(tolerance), dict[str, Fitted]()
+    """Replay every version of the forecasts whose target lies from `first` to `last`, and their results.
+
+    If a `tolerance` is given, no larger difference is taken for rounding.
+    """
+    result, fits = Replay(TOLERANCE if tolerance is None else tolerance), dict[str, Fitted]()
     apart: list[pd.DataFrame] = []
     chosen = {"first": first, "last": last, "models": list(models)}
     with read_ledger(config, "audit replay") as ledger:
-        runs = ledger.records("runs_that_forecast", series=list(series), **chosen)
-        runs = _with(runs, ledger.records("runs_that_derived", series=list(series), **chosen))
-        if not runs:
+        if not (runs := ledger.records("runs_to_replay", series=list(series), **chosen)):
             raise UsageError(
                 f"no stored forecast of those series and models has a target from {first} to {last}"
             )
@@ -131,27 +147,35 @@ def replay(
                 inputs = StoredInputs(ledger, Config.from_recorded(run["configuration"]), run["run_id"])
                 names, problems = sorted(run["names"]), Problems()
                 subjects, factors = _subjects(inputs, names, run, problems)
-                snapshots = snapshots_of(inputs, subjects, factors)
+                alike = (run["code_version"], run["libraries"]) == (code_version(), environment())
+                rounding = result.tolerance if alike or tolerance is not None else ROUNDING
                 for name in names:
-                    stored = ledger.frame("forecasts_of_run", run_id=run["run_id"], series=name, **chosen)
-                    stored = stored.assign(series=name, run_id=run["run_id"], release=run["code_version"])
+                    stored, sets = (
+                        ledger.frame(query, run_id=run["run_id"], series=name, **chosen).assign(
+                            series=name, run_id=run["run_id"], release=run["code_version"]
+                        )
+                        for query in ("forecasts_of_run", "result_sets_of_run")
+                    )
+                    snapshot = RunSnapshot(inputs, subjects[name], factors) if name in subjects else None
                     schedule = None
                     with problems.of(name):
-                        schedule = make_schedule(subjects[name], inputs.manual_refits(name))
-                    revised = _revised_methods(inputs.config, name, schedule, stored)
-                    apart.append(stored.assign(revised=revised)[revised != ""])
-                    sets = ledger.frame("result_sets_of_run", run_id=run["run_id"], series=name, **chosen)
+                        schedule = snapshot.schedule if snapshot else None
+                    stored["revised"] = _revised_methods(inputs.config, name, schedule, stored)
+                    apart.append(stored[stored["revised"] != ""])
                     # Results derived from a forecast of an earlier revision cannot be reproduced either.
-                    sets = sets[~sets["origin_date"].isin(stored["origin_date"][revised != ""])]
-                    stored = stored[revised == ""].reset_index(drop=True)
+                    sets = sets[~sets["origin_date"].isin(apart[-1]["origin_date"])]
+                    stored = stored[stored["revised"] == ""].reset_index(drop=True)
                     replayed = np.full((len(MEASURES), len(stored)), np.nan)
                     with problems.of(name):
-                        replayed = (
-                            _recompute(schedule, stored, fits) if schedule and len(stored) else replayed
-                        )
-                    _compare(result, stored, replayed)
+                        if schedule and len(stored):
+                            replayed = _recompute(schedule, stored, fits)
+                    result.forecasts += len(stored)
+                    for measure, now in zip(MEASURES, replayed, strict=True):
+                        figures = {"stored": stored[measure], "replayed": now}
+                        gaps = _gaps(stored[measure], pd.Series(now))
+                        result.take(stored.assign(measure=measure, gap=gaps, **figures), rounding)
                     if len(sets):
-                        _replay_results(result, snapshots.get(name), sets.assign(series=name), run, problems)
+                        apart.append(_replay_results(result, snapshot, sets, rounding, problems))
                     advance(1 / len(names))
                 result.runs += 1
                 result.notes += [
@@ -160,37 +184,30 @@ def replay(
     result.earlier_revisions = _summarised(pd.concat(apart))
     if others := sorted({run["code_version"] for run in runs} - {code_version()}):
         result.notes.append(f"stored by tailwatch {', '.join(others)}; replayed by {code_version()}")
+    elif any(run["libraries"] != environment() for run in runs):
+        result.notes.append("stored with other libraries or another processor; see the view runs")
     return result
 
 
-def _with(runs: list[Record], more: list[Record]) -> list[Record]:
-    """Merge two lists of runs, ordered by run. A run that is in both gets the `names` of both."""
-    joined = {run["run_id"]: run for run in runs}
-    for run in more:
-        names = {*run["names"], *joined.get(run["run_id"], run)["names"]}
-        joined[run["run_id"]] = run | {"names": list(names)}
-    return [joined[run_id] for run_id in sorted(joined)]
-
-
 def _replay_results(
-    result: Replay, snapshot: RunSnapshot | None, sets: pd.DataFrame, run: Record, problems: Problems
-) -> None:
-    """Sets that cannot be computed again count as differences."""
-    result.results += len(sets)
-    frames = [sets.assign(level=None, measure=sets["result"], stored=None, replayed=None, gap=1.0)]
+    result: Replay, snapshot: RunSnapshot | None, sets: pd.DataFrame, rounding: float, problems: Problems
+) -> pd.DataFrame:
+    """Sets that cannot be computed again count as differences.
+
+    Returns the sets that an earlier revision made, and that today's does not reproduce.
+    """
+    pairs = zip(sets["revisions"], sets["result"], strict=True)
+    sets = sets.assign(revised=[", ".join(revised_since(then, [name])) for then, name in pairs])
+    frames = [sets.assign(measure=sets["result"], gap=1.0)]
     with problems.of(sets["series"].iloc[0]):
-        frames = list(compared(snapshot, sets)) if snapshot else frames
-    days = {row.origin_date: row for row in sets.itertuples()}
-    for frame in frames:
-        result.largest_difference = max(result.largest_difference, float(frame["gap"].max()))
-        for row in frame[frame["gap"] > result.tolerance].itertuples():
-            own = days[row.origin_date]
-            keys = {"run_id": run["run_id"], "series": own.series, "model": own.model, "level": row.level}
-            figures = {"measure": row.measure, "stored": row.stored, "replayed": row.replayed}
-            figures = {key: None if pd.isna(value) else value for key, value in figures.items()}
-            result.differences.append(
-                keys | {"target_date": own.target_date.date(), "version": None} | figures
-            )
+        frames = [frames[0][:0], *_compared_results(snapshot, sets)] if snapshot else frames
+    cells = pd.concat(frames, ignore_index=True)
+    worst = cells.groupby(["result", "origin_date"])["gap"].transform("max")
+    revised = (cells["revised"] != "") & (worst > rounding)
+    result.take(cells[~revised], rounding)
+    apart = cells[revised].drop_duplicates(["result", "origin_date"])
+    result.results += len(sets) - len(apart)
+    return apart
 
 
 def _subjects(
@@ -270,17 +287,3 @@ def _recompute(schedule: Schedule, stored: pd.DataFrame, fits: dict[str, Fitted]
         other = ~np.isclose(gross, stored_gross, rtol=1e-12, atol=0.0)
         replayed[:, other] *= gross[other] / np.maximum(stored_gross[other], np.finfo(float).eps)
     return replayed
-
-
-def _compare(result: Replay, stored: pd.DataFrame, replayed: np.ndarray) -> None:
-    result.forecasts += len(stored)
-    keys = ["run_id", "series", "model", "level", "target_date", "version"]
-    for measure, now in zip(MEASURES, replayed, strict=True):
-        then = stored[measure].to_numpy()
-        with np.errstate(invalid="ignore"):
-            gap = np.nan_to_num(np.abs(now - then) / np.maximum(np.abs(now), np.abs(then)))
-        gap[np.isnan(now) != np.isnan(then)] = 1.0
-        result.largest_difference = max(result.largest_difference, float(gap.max(initial=0.0)))
-        differs = gap > result.tolerance
-        rows = stored.loc[differs, keys].assign(measure=measure, stored=then[differs], replayed=now[differs])
-        result.differences += rows.assign(target_date=rows["target_date"].dt.date).to_dict("records")

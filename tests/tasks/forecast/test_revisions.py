@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from riskcore.models import registry
 from riskcore.models.base import Risk
 from tasks.forecast import revisions
-from tasks.forecast.revisions import HISTORY, METHODS, RETURNS, Revision, revision_of
+from tasks.forecast.revisions import HISTORY, METHODS, RESULT_METHODS, RETURNS, Revision, revision_of
 from tests.project import TWO_SERIES, Project
 from tests.tasks.forecast.pinned_figures import PINNED, figures_of, same
 
@@ -31,7 +31,7 @@ def test_a_methods_figures_change_only_with_its_revision(method):
 
 
 def test_the_history_names_methods_and_every_change_to_the_returns_is_a_correction():
-    assert set(HISTORY) <= set(METHODS)
+    assert set(HISTORY) <= {*METHODS, *RESULT_METHODS}
     assert all(each.corrects for each in HISTORY.get(RETURNS, ()))
 
 

@@ -1,12 +1,14 @@
-"""64-bit fingerprints of what a forecast depends on, computed for all days at once.
+"""64-bit fingerprints of what a forecast, a backtest or a result depends on, computed for all days at once.
 
 They detect changes. Detecting forgery is the job of the hash chain. They are stored, so a
 change to how they are computed would show every stored forecast as outdated.
 """
 
 import hashlib
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from riskcore.arrays import Ints
@@ -36,3 +38,26 @@ def of_ranges(prints: Prints, starts: Ints, ends: Ints) -> Prints:
     """A fingerprint of each `prints[start:end]`, as a difference of wrapping sums."""
     sums = np.concatenate((np.zeros(1, dtype=np.uint64), np.cumsum(prints, dtype=np.uint64)))
     return sums[ends] - sums[np.maximum(starts, 0)]
+
+
+def of_rows(dates: np.ndarray, tables: Mapping[str, pd.DataFrame]) -> Prints:
+    """For each of the `dates`, a fingerprint of the rows with that `origin_date`, and 0 if it has none.
+
+    Blanks are skipped and types are ignored, since a column's type can depend on the other days in it.
+    """
+    sums = np.zeros(len(dates), dtype=np.uint64)
+    for table, rows in tables.items():
+        day = np.searchsorted(dates, rows["origin_date"].to_numpy("datetime64[D]"))
+        place = rows.groupby(day).cumcount().to_numpy()
+        for column in rows:
+            known = rows[column].notna().to_numpy()
+            cells = _of_values(rows[column][known].infer_objects())
+            np.add.at(sums, day[known], mix(of_names(table, column), place[known], cells))
+    return sums
+
+
+def _of_values(values: pd.Series) -> np.ndarray:
+    if values.dtype.kind in "biufM":
+        return np.asarray(values.to_numpy("datetime64[D]" if values.dtype.kind == "M" else np.float64))
+    codes, texts = pd.factorize(values)
+    return np.array([of_names(str(text))[0] for text in texts], dtype=np.uint64)[codes]
