@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
+from tasks.store.results import RESULT_VIEWS
+
+_RESULTS = [view.name for view in RESULT_VIEWS]
 WIDTH, GAP, MARGIN, LINE = 200, 44, 16, 19
 INK, STEP, OUTSIDE = "#1f2933", "#e8eefb", "#fdf3dc"
 
@@ -26,14 +29,11 @@ PIPELINE = (
     Box(3, 0, "3. returns", ["Turns prices into", "log returns"]),
     Box(3, 1, "4. portfolios", ["Values the positions", "on each day"]),
     Box(2, 1, "5. forecast", ["Fits the models, and gives", "VaR, ES and expectiles"]),
-    Box(1, 1, "6. stress", ["Revalues each portfolio", "in each scenario"]),
-    Box(0, 1, "7. horizons", ["Simulates several", "days ahead"]),
-    Box(0, 2, "8. capital", ["Computes the", "Basel 2.5 charge"]),
-    Box(1, 2, "9. changes", ["Explains why VaR", "and ES changed"]),
-    Box(2, 2, "10. backtest", ["Compares forecasts", "with what happened"]),
-    Box(3, 2, "11. publish", ["Sends alerts, and copies", "the history for queries"]),
-    Box(3, 3, "12. report", ["Writes the HTML report"]),
-    Box(2, 3, "Your results", ["The report in reports/", "and the history in bi/"], OUTSIDE),
+    Box(1, 1, "6. results", ["Stress tests, horizons,", "capital and changes"]),
+    Box(0, 1, "7. backtest", ["Compares forecasts", "with what happened"]),
+    Box(0, 2, "8. publish", ["Sends alerts, and copies", "the history for queries"]),
+    Box(1, 2, "9. report", ["Writes the HTML report"]),
+    Box(2, 2, "Your results", ["The report in reports/", "and the history in bi/"], OUTSIDE),
 )
 
 VIEWS = (
@@ -44,11 +44,11 @@ VIEWS = (
         2,
         1,
         "Portfolios, in money",
-        ["portfolio_risk", "portfolio_legs", "portfolio_parts", "portfolio_limits"],
+        ["portfolio_risk", "portfolio_legs", "portfolio_limits"],
     ),
     Box(0, 2, "Backtests", ["backtests", "model_ranking"]),
-    Box(1, 2, "Horizons and capital", ["horizon_risk", "horizon_backtests", "capital"]),
-    Box(2, 2, "Stress and changes", ["stress_results", "stress_legs", "dv01", "risk_changes"]),
+    Box(1, 2, "Results", _RESULTS[: len(_RESULTS) // 2]),
+    Box(2, 2, "More results", _RESULTS[len(_RESULTS) // 2 :]),
     Box(2, 0, "State of the runs", ["runs", "series_status"], OUTSIDE),
 )
 # Places in VIEWS: the second of each pair is computed from the first.

@@ -3,10 +3,13 @@
 import inspect
 import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import riskcore
 from docs.diagrams import pipeline_diagram, views_diagram
 from flows.cli import application
+from tasks.publish.status import data_dictionary
+from tasks.store import schema
 
 DOCS = Path(__file__).parent
 _NOTICE = "<!-- Written by `python -m docs.generate`. Do not edit it by hand. -->"
@@ -70,7 +73,13 @@ def _summary(exported: object) -> str:
     return re.sub(r"\s+", " ", first_paragraph).replace("|", r"\|")
 
 
+def dictionary() -> str:
+    with TemporaryDirectory() as folder, schema.connect_current(Path(folder) / "empty.duckdb") as connection:
+        return data_dictionary(schema.driver(connection)) + "\n"
+
+
 GENERATED = {
+    "reference/data-dictionary.md": dictionary,
     "reference/commands.md": command_reference,
     "reference/api.md": api_reference,
     "pipeline.svg": pipeline_diagram,

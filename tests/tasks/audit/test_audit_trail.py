@@ -1,6 +1,7 @@
 """explain, replay and verify, on a history with a price correction and a change of configuration."""
 
 import hashlib
+import re
 import shutil
 from datetime import date, datetime
 
@@ -123,6 +124,27 @@ def test_replay_reports_what_does_not_follow_from_the_inputs(copy, sql, expected
     finished = copy.cli("audit", "replay", *JUNE, "--json", "--series", "B", "book")
     assert finished.status == 1
     assert {(row["series"], row["model"]) for row in finished.json["differences"]} == expected
+
+
+@pytest.mark.parametrize(
+    ("elsewhere", "factor", "options", "status"),
+    [
+        ("code_version = code_version", 1 + 1.6e-9, (), 1),
+        ("code_version = '0.1.0+abc'", 1 + 1.6e-9, (), 0),
+        ('libraries = replace(libraries, \'"processor": "\', \'"processor": "other\')', 1 + 1.6e-9, (), 0),
+        ("libraries = '{}'", 1 + 1.6e-9, ("--tolerance", "1e-9"), 1),
+        ("libraries = '{}'", 1 + 1e-5, (), 1),
+    ],
+)
+def test_only_another_machine_or_code_excuses_rounding(copy, elsewhere, factor, options, status):
+    changed = f"UPDATE tw_ledger.forecasts SET var = var * {factor!r} WHERE series = 'B' AND model = 'hs'"
+    tamper(copy.folder / "risk.duckdb", f"{changed}; UPDATE tw_ledger.runs SET {elsewhere}")
+    day = ("--from", "2021-06-30", "--to", "2021-06-30", "--series", "B", "--models", "hs")
+    finished = copy.cli("audit", "replay", *day, *options)
+    assert finished.status == status
+    assert ("2 differ only by rounding" in finished.out) == (status == 0)
+    shown = re.findall(r"(-?0\.\d{8,}) +(-?0\.\d{8,})", finished.out)
+    assert len(shown) == 2 and all(stored != replayed for stored, replayed in shown)
 
 
 def test_an_untouched_history_verifies_to_the_head_that_the_run_gave(history):

@@ -3,11 +3,13 @@
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import duckdb
 import pytest
 from pandas.testing import assert_frame_equal
 
+from tasks.forecast.revisions import HISTORY, Revision
 from tasks.publish.export import OPTIONAL_VIEWS
 from tests.project import LAST_DAY
 from tests.tasks.derived.desk import DESK, MARKET, TRADES, desk, price_on
@@ -46,10 +48,28 @@ def test_a_rerun_adds_nothing_and_a_correction_is_a_new_set(june, tmp_path):
     project.scale_prices("A", "2020-03-18", 0.99)
     project.run()
     assert (project.frame(spring)["pnl"] != before).tolist() == [False] * 14 + [True]
+    assert project.frame(spring)["outdated"].tolist() == [True] * 14 + [False]
+    assert project.value("SELECT outdated_days FROM series_status WHERE series = 'shares'") == 14
     project.backfill("2021-06-11", restate=True, series=["shares"])
-    assert (project.frame(spring)["pnl"] < before).all()
+    assert (project.frame(spring)["pnl"] < before).all() and not project.frame(spring)["outdated"].any()
     assert_frame_equal(project.frame(sets)[: len(june.frame(sets))], june.frame(sets))
     assert project.cli("audit", "replay", *RANGE, "--series", "shares").status == 0
+
+
+@pytest.mark.parametrize("corrects", [True, False])
+def test_a_correcting_revision_outdates_a_result_and_any_revision_is_restated(june, tmp_path, corrects):
+    project = copy_of(june, tmp_path)
+    sets = "SELECT DISTINCT revisions, outdated FROM tw_ledger.result_set_versions WHERE is_current "
+    sets += (
+        "AND series = 'shares' AND result = 'changes' AND origin_date BETWEEN '2021-06-24' AND '2021-06-29'"
+    )
+    later = (*HISTORY["changes"], Revision("Its causes are other.", corrects))
+    with mock.patch.dict(HISTORY, changes=later):
+        notes = project.backfill("2021-06-24", series=["shares"]).notes
+        assert any("The changes results" in note and "Its causes are other." in note for note in notes)
+        assert project.frame(sets).values.tolist() == [[f"changes {len(later)}", corrects]]
+        project.backfill("2021-06-24", series=["shares"], restate=True)
+        assert project.frame(sets).values.tolist() == [[f"changes {len(later) + 1}", False]]
 
 
 def test_replay_covers_every_result_and_finds_an_altered_one(june, tmp_path):
