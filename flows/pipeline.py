@@ -35,8 +35,8 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
         keep_orphaned_history(config)
         with recorded_run(config, scope.command, asdict(scope), scope.as_of, flow_run.get_id()) as run:
             with progress("Reading and checking prices"):
-                attempts = steps.run(stages.read_positions, run, scope, problems)
-                future = steps.run(stages.store_quotes, run, steps.ingest_each(attempts), problems)
+                loads = steps.run(stages.read_positions, run, scope, problems)
+                future = steps.run(stages.store_quotes, run, steps.ingest_each(loads), problems)
                 checked = steps.run(stages.validate, run, future, problems)
                 series, factors = steps.run(stages.returns, run, scope, checked, problems)
                 portfolios = steps.run(stages.portfolios, run, scope, factors, problems)
@@ -50,7 +50,7 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
             wait_for_backtests()
             with progress("Stress tests, horizons and changes"):
                 steps.run(stages.results, run, scope, subjects, covered, factors, problems)
-            steps.run(stages.check_limits, run, subjects, covered, problems)
+            steps.run(stages.check_limits, run, [subjects[name] for name in covered], problems)
             steps.run(stages.backtest, run, subjects, covered, problems)
             outcomes = steps.run(stages.judge_outcomes, run, scope, subjects, covered, problems)
             notes = steps.run(stages.notify, run, scope)
@@ -67,5 +67,5 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
             if config.notify.email:
                 undelivered = steps.run(stages.mail, run, report)
                 notes += undelivered
-            steps.run(stages.leave_artifact, config, scope, outcomes, notes)
+            steps.run(stages.leave_artifact, config, scope.command, outcomes, notes)
     return RunSummary(run.ledger.run_id, run.status, run.ledger.head, outcomes, notes, report)

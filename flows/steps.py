@@ -17,7 +17,7 @@ from flows.runtime.fitters import fitters
 from tasks.errors import TailwatchError, UsageError
 from tasks.forecast.stage import Submit
 from tasks.forecast.units import Computed, Unit, compute_batch
-from tasks.ingest.loading import Attempt
+from tasks.ingest.loading import Load
 from tasks.run.cores import usable_cores
 
 Arguments = ParamSpec("Arguments")
@@ -44,15 +44,13 @@ class Steps:
         result: Result = state.result()
         return result
 
-    def ingest_each(self, attempts: Mapping[str, Attempt]) -> dict[str, Attempt]:
+    def ingest_each(self, loads: Mapping[str, Load]) -> dict[str, Load]:
         """A task run for each series, side by side. Each result gives what was loaded, or raises."""
         threads: Any = ThreadPoolTaskRunner(max_workers=_LOADS_AT_ONCE)
         with threads as runner:
             futures = {
-                name: runner.submit(
-                    stages.ingest, {"series": name, "attempt": attempt}, wait_for=self._before
-                )
-                for name, attempt in attempts.items()
+                name: runner.submit(stages.ingest, {"series": name, "load": load}, wait_for=self._before)
+                for name, load in loads.items()
             }
             for future in futures.values():
                 future.wait()

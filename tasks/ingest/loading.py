@@ -5,15 +5,11 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
-from functools import partial
 from pathlib import Path
-from typing import cast
-
-from tenacity import RetryCallState, Retrying, retry_if_exception_type
 
 from tasks.config.file_options import FileOptions
 from tasks.config.origin import PriceOrigin, SourceSettings
-from tasks.errors import FileError, TryAgain
+from tasks.errors import FileError
 from tasks.ingest.batch import Batch, as_quotes
 from tasks.ingest.tables.prices import prices_in
 from tasks.ingest.tables.table import OpenFile, naming, read_bytes
@@ -21,8 +17,8 @@ from tasks.ingest.tables.table import OpenFile, naming, read_bytes
 # The batches of one series, or the error that reading them raised.
 _Loaded = list[Batch] | Exception
 
-# One try at loading a series. It raises `TryAgain` if another call may succeed.
-Attempt = Callable[[], list[Batch]]
+# Loads one series.
+Load = Callable[[], list[Batch]]
 
 
 def load_files(pattern: str, options: FileOptions, base: Path) -> list[Batch]:
@@ -112,7 +108,13 @@ def matching_files(pattern: str, base: Path) -> list[str]:
 
 
 def load_quotes(
-    origin: PriceOrigin, settings: SourceSettings, base: Path, since: date | None, now: datetime
+    origin: PriceOrigin,
+    settings: SourceSettings,
+    base: Path,
+    since: date | None,
+    now: datetime,
+    *,
+    files: SharedFiles | None = None,
 ) -> list[Batch]:
     """Load a series' quotes from its files or its online source.
 
@@ -123,6 +125,7 @@ def load_quotes(
         since: The last date that is stored. A source is asked from a little before it, or for its whole
             history if it is None. Files are always read whole.
         now: The present moment. Without a time zone, it is the machine's local time.
+        files: Lets the series that share a file also share one reading of it.
 
     Returns:
         One batch for each file or fetch. Where two have the same date, the later batch wins.
@@ -134,34 +137,9 @@ def load_quotes(
     Example:
         `load_quotes(PriceOrigin(file="trm.csv"), SourceSettings(), Path(), None, datetime.now())`
     """
-    retrying = Retrying(retry=retry_if_exception_type(TryAgain), wait=_wait_asked_for)
-    return retrying(attempt_at(origin, settings, base, since, now))
-
-
-def attempt_at(
-    origin: PriceOrigin,
-    settings: SourceSettings,
-    base: Path,
-    since: date | None,
-    now: datetime,
-    files: SharedFiles | None = None,
-) -> Attempt:
-    """`load_quotes` for a caller that does its own retrying, as a Prefect task does.
-
-    With `files`, the series that share a file also share one reading of it.
-    """
     if origin.file is not None:
-        return (
-            partial(files.load, origin.file, origin)
-            if files
-            else partial(load_files, origin.file, origin, base)
-        )
+        return files.load(origin.file, origin) if files else load_files(origin.file, origin, base)
     # Reading a file should not wait for the HTTP clients to be imported.
-    from tasks.ingest.sources import Fetch
+    from tasks.ingest.sources import fetch_first
 
-    fetch = Fetch(list(filter(None, (origin.source, origin.fallback))), settings, base, since, now)
-    return lambda: [fetch.attempt()]
-
-
-def _wait_asked_for(state: RetryCallState) -> float:
-    return cast(TryAgain, state.outcome and state.outcome.exception()).wait
+    return [fetch_first(list(filter(None, (origin.source, origin.fallback))), settings, base, since, now)]

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tasks.ingest.batch import Batch
-from tasks.ingest.loading import Attempt, SharedFiles, attempt_at
+from tasks.ingest.loading import Load, SharedFiles, load_quotes
 from tasks.run.outcomes import Problems
 from tasks.store.runs import Run
 
@@ -133,20 +134,22 @@ def _same(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.isclose(first, second, rtol=SAME_QUOTE, atol=0.0, equal_nan=True)
 
 
-def plan_loads(run: Run, names: Sequence[str]) -> dict[str, Attempt]:
-    """How to load each series that the named series and portfolios need. An attempt uses no database."""
-    config, attempts = run.config, {}
+def plan_loads(run: Run, names: Sequence[str]) -> dict[str, Load]:
+    """How to load each series that the named series and portfolios need. A load uses no database."""
+    config, loads = run.config, {}
     last = {(row["series"], row["basis"]): row["date"] for row in run.ledger.records("last_quote_dates")}
     needed = run.inputs.series_behind(names)
     files = SharedFiles((config.series[name] for name in needed), config.folder)
     for name in needed:
         series = config.series[name]
         since = last.get((name, series.basis))
-        attempts[name] = attempt_at(series, config.sources, config.folder, since, datetime.now(UTC), files)
-    return attempts
+        loads[name] = partial(
+            load_quotes, series, config.sources, config.folder, since, datetime.now(UTC), files=files
+        )
+    return loads
 
 
-def store_quotes(run: Run, loads: Mapping[str, Attempt], problems: Problems) -> dict[str, pd.DataFrame]:
+def store_quotes(run: Run, loads: Mapping[str, Load], problems: Problems) -> dict[str, pd.DataFrame]:
     """Store what is new or changed, up to the run's cutoff. A date that a file no longer has stays stored.
 
     Each of `loads` gives what was loaded, or raises what went wrong. Returns, for every series, its quotes

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 
 from tasks.config import Config
-from tasks.errors import TailwatchError
+from tasks.errors import TailwatchError, TryAgain, with_retries
 from tasks.publish.parquet import write_parquet
 from tasks.store import durable
 from tasks.store.published import HISTORY, WAITING, open_history, published_files, records
@@ -111,11 +111,14 @@ def _replace_parquet(staging: Path, target: Path) -> list[str]:
 
 def _replace(source: Path, target: Path) -> bool:
     """False if Windows still holds the target after a second, which outlasts a scanner or a quick read."""
-    for _ in range(5):
+
+    def attempt() -> bool:
         try:
             source.replace(target)
-        except PermissionError:
-            time.sleep(0.2)
-        else:
-            return True
+        except PermissionError as error:
+            raise TryAgain(str(error), wait=0.2) from None
+        return True
+
+    with suppress(TryAgain):
+        return with_retries(attempt, 5)
     return False

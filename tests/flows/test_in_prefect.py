@@ -115,7 +115,7 @@ def test_a_blocked_series_makes_the_run_partial(tmp_path, prefect_api):
     assert seen.tasks["fit A"]["state_type"] == "COMPLETED"
 
 
-def test_sources_are_fetched_side_by_side_and_their_retries_are_prefects(tmp_path, prefect_api, monkeypatch):
+def test_sources_are_fetched_side_by_side_and_their_retries_are_logged(tmp_path, prefect_api, monkeypatch):
     from tasks.ingest import sources
 
     monkeypatch.setenv("EIA_API_KEY", "s3cretKey0fTheTest")
@@ -147,9 +147,11 @@ def test_sources_are_fetched_side_by_side_and_their_retries_are_prefects(tmp_pat
         finished = project.cli("run", "--as-of", AS_OF)
     assert finished.status == 0 and not both.broken, finished.out
     seen = Seen(prefect_api, project)
-    assert (seen.tasks["ingest COLCAP"]["run_count"], seen.tasks["ingest GAS"]["run_count"]) == (3, 4)
-    own = [log["message"] for log in seen.logs if log["task_run_id"] == seen.tasks["ingest COLCAP"]["id"]]
-    assert sum("Trying again" in text and "HTTP 503" in text for text in own) == 2
+    for series, source, retries in (("COLCAP", "suameca:6: HTTP 503", 2), ("GAS", "eia:", 3)):
+        own = [
+            log["message"] for log in seen.logs if log["task_run_id"] == seen.tasks[f"ingest {series}"]["id"]
+        ]
+        assert sum(text.startswith(source) and "Trying again" in text for text in own) == retries
     assert "s3cretKey" not in str(seen.logs) + str(seen.tasks)
 
 

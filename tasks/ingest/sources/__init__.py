@@ -2,18 +2,18 @@
 
 import logging
 import traceback
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from tasks.config.origin import SourceSettings
-from tasks.errors import FileError, SourceError, TailwatchError, TryAgain
+from tasks.errors import FileError, SourceError, TailwatchError, TryAgain, with_retries
 from tasks.ingest.batch import Batch
 from tasks.ingest.sources import eia, fred, socrata, suameca, yahoo
 from tasks.ingest.sources.call import Call, redact
-from tasks.ingest.sources.transport import PassingError, StallError
+from tasks.ingest.sources.transport import StallError
 from tasks.run.outcomes import DETAIL
 
 log = logging.getLogger(__name__)
@@ -27,74 +27,64 @@ _FETCHERS: dict[str, Callable[[Call], Batch]] = {
 }
 
 
-class Fetch:
-    """Tries each of a series' `sources` in turn, until one gives a usable answer.
+class _Stalled(SourceError):
+    """A source was silent while its fallback had not been tried."""
+
+
+def fetch_first(
+    sources: list[str], settings: SourceSettings, base: Path, since: date | None, now: datetime
+) -> Batch:
+    """Try each of a series' `sources` in turn, until one gives a usable answer. Raises `SourceError`.
 
     If a source does not answer in time, the next one is tried at once. If that fails too, the first source
-    gets the rest of its tries.
+    is tried again, with its full time-out and its retries.
     """
+    now = now.astimezone()
+    start = since and date(since.year, since.month, since.day)
+    start = start and min(start, now.date()) - timedelta(days=settings.overlap_days)
+    waiting = deque((source, source != sources[-1]) for source in sources)
+    faults: dict[str, str] = {}
+    while waiting:
+        source, hurried = waiting.popleft()
+        call = Call(*source.partition(":")[::2], start, now, settings, settings.bundle(base), hurried)
+        try:
+            batch = _fetch(source, call)
+        except FileError as error:
+            fault = f"sent a reply that cannot be read: {error}"
+        except TailwatchError as error:
+            fault = f"failed: {error}"
+            if isinstance(error, _Stalled):
+                waiting.append((source, False))
+        except Exception as error:
+            # The traceback may show an address with an API key in it, so only a cleaned copy is kept.
+            log.error("%s", redact(traceback.format_exc()), extra=DETAIL)
+            fault = f"failed: unexpected {type(error).__name__}: {error}"
+        else:
+            before = sources[: sources.index(source)]
+            notes = [f"Used the fallback {source} because {faults[each]}." for each in before]
+            return replace(batch, notes=tuple(map(redact, (*notes, *batch.notes))))
+        faults[source] = redact(f"{source} {fault}")
+    raise SourceError(". The fallback ".join(faults.values()))
 
-    def __init__(
-        self, sources: list[str], settings: SourceSettings, base: Path, since: date | None, now: datetime
-    ) -> None:
-        now = now.astimezone()
-        start = since and date(since.year, since.month, since.day)
-        start = start and min(start, now.date()) - timedelta(days=settings.overlap_days)
-        self._sources = sources
-        self._waiting = deque(
-            Call(
-                *source.partition(":")[::2],
-                start,
-                now,
-                settings,
-                settings.bundle(base),
-                source != sources[-1],
-            )
-            for source in sources
+
+def _fetch(source: str, call: Call) -> Batch:
+    def attempt() -> Batch:
+        try:
+            return _FETCHERS[call.provider](call)
+        except TryAgain as error:
+            if call.hurried and isinstance(error, StallError):
+                raise _Stalled(str(error)) from None
+            raise TryAgain(redact(str(error)), error.wait) from None
+
+    retries, longest = call.settings.retries, call.settings.max_wait_seconds
+    try:
+        return with_retries(
+            attempt, retries, backoff=call.settings.backoff_seconds, longest_wait=longest, log_as=source
         )
-        self._settings = settings
-        self._faults: dict[str, str] = {}
-        self._tries: Counter[str] = Counter()
-
-    def attempt(self) -> Batch:
-        """Raises `TryAgain` if the caller should wait and call again, or `SourceError` once all failed."""
-        while self._waiting:
-            call = self._waiting[0]
-            source = f"{call.provider}:{call.series}"
-            try:
-                batch = _FETCHERS[call.provider](call)
-            except PassingError as error:
-                if call.hurried and isinstance(error, StallError):
-                    self._waiting.append(replace(call, hurried=False))
-                    fault = f"{source} failed: {error}"
-                else:
-                    self._tries[source] += 1
-                    fault = f"{source} failed: {self._unless_worth_retrying(source, error)}"
-            except FileError as error:
-                fault = f"{source} sent a reply that cannot be read: {error}"
-            except TailwatchError as error:
-                fault = f"{source} failed: {error}"
-            except Exception as error:
-                # The traceback may show an address with an API key in it, so only a cleaned copy is kept.
-                log.error("%s", redact(traceback.format_exc()), extra=DETAIL)
-                fault = f"{source} failed: unexpected {type(error).__name__}: {error}"
-            else:
-                before = self._sources[: self._sources.index(source)]
-                notes = [f"Used the fallback {source} because {self._faults[each]}." for each in before]
-                return replace(batch, notes=tuple(map(redact, (*notes, *batch.notes))))
-            self._faults[source] = redact(fault)
-            self._waiting.popleft()
-        raise SourceError(". The fallback ".join(self._faults.values()))
-
-    def _unless_worth_retrying(self, source: str, error: PassingError) -> str:
-        """The reason to give this source up. Raises `TryAgain` instead if it deserves another try."""
-        settings, tries = self._settings, self._tries[source]
-        if error.wait > settings.max_wait_seconds:
-            return (
+    except TryAgain as error:
+        if error.wait > longest:
+            raise SourceError(
                 f"{error}. The server asks for a wait of {error.wait:.0f} s, which is longer than "
                 "sources.max_wait_seconds. Run again later, or raise that key"
-            )
-        if tries > settings.retries:
-            return f"{error} (tried {'once' if tries == 1 else f'{tries} times'})"
-        backoff = min(settings.backoff_seconds * 2 ** (tries - 1), settings.max_wait_seconds)
-        raise TryAgain(redact(f"{source}: {error}"), max(error.wait, backoff)) from None
+            ) from None
+        raise SourceError(f"{error} (tried {f'{retries + 1} times' if retries else 'once'})") from None

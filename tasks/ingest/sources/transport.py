@@ -8,7 +8,7 @@ from typing import Any
 
 import httpx
 
-from tasks.errors import SourceError
+from tasks.errors import SourceError, TryAgain
 from tasks.ingest.sources.call import SOCRATA_TOKEN, Call, guard_logs, redact
 from tasks.ingest.tables.grid import MAX_BYTES
 from tasks.network.client import over_http, route, wait_asked_for
@@ -19,15 +19,7 @@ PROXY_LOGIN = "the proxy asks for a login (HTTP 407). Set HTTPS_PROXY to http://
 _OUR_NAME = {"User-Agent": "Mozilla/5.0 (compatible; tailwatch)"}
 
 
-class PassingError(SourceError):
-    """A failure that may be gone at the next try. `wait` is the seconds that the server asked for."""
-
-    def __init__(self, message: str, wait: float = 0.0) -> None:
-        super().__init__(message)
-        self.wait = wait
-
-
-class StallError(PassingError):
+class StallError(TryAgain):
     """The server did not answer in time."""
 
 
@@ -79,12 +71,12 @@ def timed_out(call: Call, url: str) -> StallError:
     )
 
 
-def broken(url: str, said: str) -> PassingError:
-    return PassingError(f"the connection failed: {excerpt(said)}{route(url)}")
+def broken(url: str, said: str) -> TryAgain:
+    return TryAgain(f"the connection failed: {excerpt(said)}{route(url)}")
 
 
 def accepted(status: int, retry_after: str | None, body: bytes) -> bytes:
-    """The body of a good reply. Raises `PassingError` if another try may help, or else `SourceError`."""
+    """The body of a good reply. Raises `TryAgain` if another try may help, or else `SourceError`."""
     page = re.match(rb"(\xef\xbb\xbf)?\s*<", body) is not None
     if status == 200 and body.strip() and not page:
         return body
@@ -92,7 +84,7 @@ def accepted(status: int, retry_after: str | None, body: bytes) -> bytes:
         raise SourceError(PROXY_LOGIN)
     said = "a web page instead of data" if page else _complaint(body) or "an empty reply"
     if status in (200, 202, 408, 425, 429) or status >= 500:
-        raise PassingError(f"HTTP {status}, {said}", wait_asked_for(retry_after))
+        raise TryAgain(f"HTTP {status}, {said}", wait_asked_for(retry_after))
     raise SourceError(f"HTTP {status}, {said}")
 
 

@@ -7,7 +7,6 @@ import html
 import logging
 import os
 import re
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from tasks.config.operation import NotifySettings, WebhookFormat
-from tasks.errors import TailwatchError
+from tasks.errors import TailwatchError, TryAgain, with_retries
 from tasks.network.client import over_http, route, wait_asked_for
 
 Payload = dict[str, Any]
@@ -41,7 +40,7 @@ _DOMAINS: dict[str, WebhookFormat] = {
 }
 
 # Chat services take about a message a second, and answer a burst with HTTP 429.
-_MOST_WAITS = 3
+_RETRIES = 3
 _LONGEST_WAIT_SECONDS = 30
 
 _ADVICE = {
@@ -129,13 +128,13 @@ class Webhook:
     def post(self, body: Payload) -> None:
         """`body` is an event's JSON. Raises `TailwatchError` unless the receiver takes it."""
         message = payload(self.format, body)
+        with_retries(lambda: self._post_once(message), _RETRIES, longest_wait=_LONGEST_WAIT_SECONDS)
+
+    def _post_once(self, message: Payload) -> None:
         reply = self._send(message)
-        for _ in range(_MOST_WAITS):
+        if reply.status_code == 429:
             wait = wait_asked_for(reply.headers.get("Retry-After"))
-            if reply.status_code != 429 or wait > _LONGEST_WAIT_SECONDS:
-                break
-            time.sleep(wait if wait > 0 else 1)
-            reply = self._send(message)
+            raise TryAgain("it answered HTTP 429", wait if wait > 0 else 1)
         if not reply.is_success:
             advice = _ADVICE.get(reply.status_code)
             raise TailwatchError(f"it answered HTTP {reply.status_code}" + (f"; {advice}" if advice else ""))

@@ -87,7 +87,7 @@ def test_a_long_text_is_cut_to_one_line_within_discords_limit(character):
 
 def test_the_format_that_is_set_wins_and_a_rate_limit_is_waited_out(monkeypatch):
     waits = []
-    monkeypatch.setattr("tasks.publish.notify.webhook.time.sleep", waits.append)
+    monkeypatch.setattr("tasks.errors.time.sleep", waits.append)
     with web_server() as chat:
         webhook = Webhook(f"http://127.0.0.1:{chat.server_port}", NotifySettings(format="discord"), None)
         chat.script = [(429, {"Retry-After": "2"}), (429, {})]

@@ -47,5 +47,5 @@ def server():
 @pytest.fixture
 def waits(monkeypatch):
     asked = []
-    monkeypatch.setattr("tenacity.nap.time.sleep", asked.append)
+    monkeypatch.setattr("tasks.errors.time.sleep", asked.append)
     return asked
