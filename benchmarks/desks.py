@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from flows.runtime.local_server import local_server
+from flows.runtime.server import local_server
 
 CHECKOUT = Path(__file__).parents[1]
 REAL_DATA = CHECKOUT.parent / "shared" / "data"

@@ -29,7 +29,7 @@ def main() -> None:
     os.environ["PREFECT_LOGGING_LEVEL"] = "WARNING"
     with workplace() as root:
         from flows.daily import daily
-        from flows.runtime.connection import send_events_and_logs
+        from flows.runtime.server import send_events_and_logs
 
         desk = Desk(root / "daily")
         desk.configure(keys, *simulated_desk(desk.folder, 2, DAYS))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import ParamSpec, TypeVar
 
 import pandas as pd
-from prefect import task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
 from flows import artifact
-from flows.runtime.standby import dismiss_standby, run_suites
+from flows.runtime.processes import dismiss_standby, run_suites
 from tasks.backtest import stage as backtest_stage
 from tasks.config import Config
 from tasks.forecast import stage as forecast_stage
@@ -36,42 +37,50 @@ Factors = Mapping[str, Factor]
 Subjects = Mapping[str, Subject]
 
 
-# A stage's arguments are the open database and large frames, which Prefect should neither hash nor store.
-stage = partial(task, cache_policy=NO_CACHE, persist_result=False)
-
-store_quotes = stage(name="store quotes")(ingest_stage.store_quotes)
-portfolios = stage(name="portfolios")(portfolios_stage.align_portfolios)
-request_refits = stage(name="request refits")(forecast_stage.request_refits)
-forecast = stage(name="forecast")(forecast_stage.forecast)
-store_pnl = stage(name="store P&L")(portfolios_stage.store_pnl)
-results = stage(name="results")(results_stage.store_results)
-check_limits = stage(name="check limits")(limits.check_limits)
-judge_outcomes = stage(name="judge outcomes")(outcomes.judge_outcomes)
-report = stage(name="report")(write_report)
-mail = stage(name="mail")(notifications.mail)
-leave_artifact = stage(name="leave artifact")(artifact.leave_artifact)
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-@stage(name="read positions")
+def stage(
+    name: str, run_name: str | None = None
+) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
+    """A stage takes the open database and large frames, which Prefect should neither hash nor store."""
+    return partial(Task, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+
+
+store_quotes = stage("store quotes")(ingest_stage.store_quotes)
+portfolios = stage("portfolios")(portfolios_stage.align_portfolios)
+request_refits = stage("request refits")(forecast_stage.request_refits)
+forecast = stage("forecast")(forecast_stage.forecast)
+store_pnl = stage("store P&L")(portfolios_stage.store_pnl)
+results = stage("results")(results_stage.store_results)
+check_limits = stage("check limits")(limits.check_limits)
+judge_outcomes = stage("judge outcomes")(outcomes.judge_outcomes)
+report = stage("report")(write_report)
+mail = stage("mail")(notifications.mail)
+leave_artifact = stage("leave artifact")(artifact.leave_artifact)
+
+
+@stage("read positions")
 def read_positions(run: Run, scope: Scope, problems: Problems) -> dict[str, Load]:
     """Returns how to load each series that is needed, which follows from the positions."""
     portfolios_stage.take_in_positions(run, scope.names, problems)
     return ingest_stage.plan_loads(run, scope.names)
 
 
-@stage(name="ingest", task_run_name="ingest {series}")
+@stage("ingest", "ingest {series}")
 def ingest(series: str, load: Load) -> list[Batch]:
     return load()
 
 
-@stage(name="validate")
+@stage("validate")
 def validate(run: Run, future: Frames, problems: Problems) -> Frames:
     checked = validate_stage.validate_series(run, future, problems, run_suites)
     dismiss_standby()
     return checked
 
 
-@stage(name="returns")
+@stage("returns")
 def returns(run: Run, scope: Scope, checked: Frames, problems: Problems) -> tuple[Subjects, Factors]:
     """The series that are to be forecast, and every series as a risk factor of the portfolios."""
     days = returns_stage.compute_returns(run, checked, problems)
@@ -79,23 +88,23 @@ def returns(run: Run, scope: Scope, checked: Frames, problems: Problems) -> tupl
     return series, risk_factors(run.config, days)
 
 
-@stage(name="fit", task_run_name="fit {series}")
+@stage("fit", "fit {series}")
 def fit(series: str, batch: Callable[[], list[Computed]]) -> list[Computed]:
     """The batch is wrapped in a function, because Dask would mistake Prefect's `quote` for a tuple."""
     return batch()
 
 
-@stage(name="backtest")
+@stage("backtest")
 def backtest(run: Run, subjects: Subjects, covered: Mapping[str, Dates], problems: Problems) -> None:
     backtest_stage.backtest(run, subjects, covered, problems)
 
 
-@stage(name="publish")
+@stage("publish")
 def publish(config: Config, scope: Scope) -> list[str]:
     return publish_stage.publish(config, advise=scope.command == "daily")
 
 
-@stage(name="notify")
+@stage("notify")
 def notify(run: Run, scope: Scope) -> list[str]:
     """Returns notes for the user: what an upgrade changed, and any event that could not be sent."""
     return forecast_stage.announce_revisions(run) + notifications.notify(run, scope.command)

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from hypothesis import settings
 
-from flows.runtime.local_server import local_server
+from flows.runtime.server import local_server, send_events_and_logs
 from tests.market_files import FOLDER as SHARED_DATA
 from tests.project import Project
 
@@ -40,9 +40,6 @@ def real_data():
 def _prefect_server():
     with local_server() as api_url:
         yield api_url()
-        from flows.runtime.connection import send_events_and_logs
-
-        send_events_and_logs()
 
 
 @pytest.fixture
@@ -53,6 +50,9 @@ def prefect_api(_prefect_server, monkeypatch):
     monkeypatch.setenv("PREFECT_API_URL", _prefect_server)
     with temporary_settings({PREFECT_API_URL: _prefect_server}):
         yield _prefect_server
+        # This closes Prefect's WebSocket for events. Left open, it pings every 20 s from a thread of its own,
+        # with a payload from the global `random`, which Hypothesis in a later test expects to be its alone.
+        send_events_and_logs()
 
 
 @pytest.fixture

@@ -80,6 +80,9 @@ class DirectSteps:
     def run(self, stage, *arguments):
         return None if stage.name in ("report", "leave artifact") else stage.fn(*arguments)
 
+    def compile(self, config):
+        """Kernels are compiled as they are called."""
+
     def ingest_each(self, attempts):
         from flows import stages
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError
 
 from flows.cli.output import complain, start_logging
-from flows.runtime.importing import importing
+from flows.runtime import importing
 from tasks.errors import TailwatchError
 
 

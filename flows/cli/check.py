@@ -7,7 +7,7 @@ from cyclopts import Parameter
 from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG
 from flows.cli.output import as_text, say, show_json
-from flows.runtime.connection import named_server, prefect_server, without_credentials
+from flows.runtime.server import named_server, prefect_server, without_credentials
 from tasks.commands.check import tried
 from tasks.config import load_config
 

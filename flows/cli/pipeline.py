@@ -4,7 +4,7 @@ import logging
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -16,8 +16,8 @@ from flows.cli import options
 from flows.cli.figures import show_figures, show_run_messages
 from flows.cli.options import DEFAULT_CONFIG, split_names
 from flows.cli.output import say, show_json
-from flows.runtime.connection import has_login, named_server, prefect_server, without_credentials
-from flows.runtime.standby import run_suites, suite_on_standby
+from flows.runtime.processes import run_suites, suite_on_standby
+from flows.runtime.server import has_login, named_server, prefect_server, without_credentials
 from tasks.config import Config, load_config
 from tasks.publish.status import read_status
 from tasks.run.scope import make_scope
@@ -135,11 +135,14 @@ def _call(flow: str, config: Path, json: bool, **parameters: object) -> "RunSumm
 @contextmanager
 def _ready_for_flows(config: Config) -> Iterator[None]:
     """Start Great Expectations, the compiler and Prefect's server side by side."""
-    from flows.runtime.compiling import compiling_ahead, load_ahead
+    from flows.runtime.compiling import compiling, load_ahead
 
-    # A program that calls this again and again has Great Expectations imported already.
-    standby = nullcontext() if "great_expectations" in sys.modules else suite_on_standby()
-    with standby, compiling_ahead(config), prefect_server():
+    with ExitStack() as stack:
+        # A program that calls this again and again has Great Expectations imported already.
+        if "great_expectations" not in sys.modules:
+            stack.enter_context(suite_on_standby())
+        with compiling(config):
+            stack.enter_context(prefect_server())
         load_ahead(config)
         yield
 

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 from flows.cli import options
 from flows.cli.options import DEFAULT_CONFIG
 from flows.cli.output import say, show_json, show_table
-from flows.runtime.importing import importing
+from flows.runtime import importing
 from tasks.config import load_config
 
 _HEADERS = ("Level", "VaR before", "VaR after", "Change", "ES before", "ES after", "Change")

@@ -136,7 +136,7 @@ def _same(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def plan_loads(run: Run, names: Sequence[str]) -> dict[str, Load]:
     """How to load each series that the named series and portfolios need. A load uses no database."""
-    config, loads = run.config, {}
+    config, loads = run.config, dict[str, Load]()
     last = {(row["series"], row["basis"]): row["date"] for row in run.ledger.records("last_quote_dates")}
     needed = run.inputs.series_behind(names)
     files = SharedFiles((config.series[name] for name in needed), config.folder)

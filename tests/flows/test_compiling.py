@@ -1,15 +1,15 @@
 """Kernels are compiled in child processes, which a full cache does not need and a command can do without."""
 
 import logging
-import pickle
-import subprocess
-import sys
+import os
+import time
 
 import pytest
 
-from flows.runtime import children, compiling
-from riskcore.compilation.warm_up import WarmUp
+from flows.runtime import compiling
+from riskcore.compilation.warm_up import WarmUp, warm_ups
 from tasks.errors import TailwatchError
+from tasks.run.scope import make_scope
 from tests.project import Project, tailwatch
 
 SMALL = """
@@ -23,19 +23,6 @@ SMALL = """
 """
 
 
-def children_are(monkeypatch, *command):
-    monkeypatch.setattr(children, "_command", lambda *_: command)
-
-
-def children_run(monkeypatch, body):
-    """Real children, in which `body` stands for the compiling."""
-    script = (
-        f"import os, time\nfrom riskcore.warm_up import WarmUp\nfrom {children.__name__} import serve\n"
-        f"def run(self):\n    {body}\nWarmUp.run = run\nserve({compiling.__name__!r}, 'compile_one')"
-    )
-    children_are(monkeypatch, sys.executable, "-c", script)
-
-
 @pytest.fixture
 def config(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
@@ -45,21 +32,38 @@ def config(tmp_path, monkeypatch):
 
 @pytest.fixture
 def started(monkeypatch):
-    processes, popen = [], subprocess.Popen
+    """The number of children in each pool that was started."""
+    counts, children = [], compiling.Children
+    monkeypatch.setattr(compiling, "Children", lambda count: counts.append(count) or children(count))
+    return counts
 
-    def start(*arguments, **options):
-        processes.append(popen(*arguments, **options))
-        return processes[-1]
 
-    monkeypatch.setattr(subprocess, "Popen", start)
-    return processes
+@pytest.fixture
+def logged(monkeypatch, caplog):
+    for name in (compiling.log.name, "tasks.run.progress"):
+        caplog.set_level(logging.INFO, name)
+        monkeypatch.setattr(logging.getLogger(name), "handlers", [caplog.handler])
+        monkeypatch.setattr(logging.getLogger(name), "propagate", False)
+    return caplog
+
+
+def children_run(monkeypatch, body):
+    """Real children, in which `body` stands for the compiling. It also forgets what this process tried."""
+
+    class StandIn(WarmUp):
+        def run(self):
+            body(self)
+
+    def stand_ins(*arguments, **options):
+        return [StandIn(each.kind, each.name) for each in warm_ups(*arguments, **options)]
+
+    monkeypatch.setattr(compiling, "warm_ups", stand_ins)
+    monkeypatch.setattr(compiling, "_asked_for", set())
 
 
 def start_and_wait(config):
-    with compiling.compiling_ahead(config):
-        compiling.wait_for_models()
-        compiling.wait_for_joint_models()
-        compiling.wait_for_backtests()
+    with compiling.compiling(config):
+        pass
 
 
 def test_a_configuration_asks_only_for_its_own_models(config):
@@ -70,62 +74,57 @@ def test_a_configuration_asks_only_for_its_own_models(config):
 
 
 def test_only_what_is_missing_is_compiled_and_a_full_cache_starts_no_child(
-    config, tmp_path, monkeypatch, started, caplog
+    config, tmp_path, monkeypatch, started, logged
 ):
     done = tmp_path / "done"
-    note = f"print(self, file=open({str(done)!r}, 'a'), flush=True)"
-    children_run(monkeypatch, f"assert self.name != 'qar'; {note}")
-    monkeypatch.setattr(compiling.log, "handlers", [caplog.handler])
-    with caplog.at_level(logging.INFO, compiling.log.name):
-        start_and_wait(config)
-    assert len(started) == 2 and "Compiled the combination (" in caplog.text
+
+    def note(warm_up):
+        with done.open("a") as file:
+            file.write(f"{warm_up}\n")
+
+    children_run(monkeypatch, lambda each: 1 / 0 if each.name == "qar" else note(each))
+    start_and_wait(config)
     assert sorted(done.read_text().splitlines()) == sorted(
         str(each) for each in compiling.needed_by(config) if each.name != "qar"
     )
+    # The flow that follows a command neither tries the failure again nor says anything more.
+    start_and_wait(config)
+    announcement, failure = logged.messages
+    assert started == [2] and announcement.startswith("Compiling the numerical core on 2 core(s)")
+    assert "the model qar: ZeroDivisionError: division by zero" in failure
 
     done.unlink()
-    children_run(monkeypatch, note)
+    for _ in range(2):
+        children_run(monkeypatch, note)
+        start_and_wait(config)
+        assert (started, done.read_text()) == ([2, 1], "the model qar\n")
+
+
+def test_an_interruption_does_not_wait_for_the_children(config, monkeypatch):
+    children_run(monkeypatch, lambda _: time.sleep(200))
+    began = time.monotonic()
+    with pytest.raises(KeyboardInterrupt), compiling.compiling(config):
+        raise KeyboardInterrupt
+    assert time.monotonic() - began < 100
+
+
+def test_children_that_die_stop_no_run_but_fail_the_compile_command(config, tmp_path, monkeypatch, logged):
+    children_run(monkeypatch, lambda _: os._exit(7))
     start_and_wait(config)
-    assert (len(started), done.read_text()) == (3, "the model qar\n")
-
-    start_and_wait(config)
-    assert len(started) == 3
-
-
-def test_the_models_wait_for_nothing_later_and_no_child_outlives_the_command(config, monkeypatch, started):
-    children_run(monkeypatch, "time.sleep(3600 * (self.kind in ('joint model', 'backtests')))")
-    with compiling.compiling_ahead(config):
-        compiling.wait_for_models()
-        assert any(child.poll() is None for child in started)
-    assert all(child.poll() is not None for child in started)
-
-
-def test_a_busy_child_exits_when_its_parent_is_gone(monkeypatch):
-    children_run(monkeypatch, "os.write(1, b'busy'); time.sleep(3600)")
-    with subprocess.Popen(
-        children._command(), stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
-    ) as child:
-        try:
-            assert pickle.load(child.stdout) is True
-            child.stdin.write(pickle.dumps((WarmUp("backtests"),)))
-            assert child.stdout.read(4) == b"busy"
-            child.stdin.close()
-            assert child.wait(60) == 0
-        finally:
-            child.kill()
-
-
-def test_children_that_die_stop_no_run_but_fail_the_compile_command(config, monkeypatch):
-    children_are(monkeypatch, sys.executable, "-c", "raise SystemExit(1)")
-    start_and_wait(config)
-    finished = tailwatch("compile")
-    assert finished.status == 1 and "the compiling process stopped" in finished.err
-
-
-def test_a_child_that_cannot_start_stops_no_run(config, tmp_path, monkeypatch):
-    children_are(monkeypatch, str(tmp_path / "no-python"))
-    start_and_wait(config)
+    assert "Could not compile in a child process: TerminatedWorkerError" in logged.text
     assert not list((tmp_path / "cache").rglob("the *"))
+    finished = tailwatch("compile")
+    assert finished.status == 1 and "TerminatedWorkerError" in finished.err
+
+
+def test_a_flow_that_no_command_started_compiles_in_children_too(config, tmp_path, monkeypatch):
+    from flows import pipeline
+
+    children_run(monkeypatch, lambda _: None)
+    monkeypatch.setattr(pipeline, "writer_lock", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        pipeline.run_pipeline(config, make_scope(config, "daily"))
+    assert len(list((tmp_path / "cache").rglob("the *"))) == len(compiling.needed_by(config))
 
 
 def test_a_cache_that_cannot_be_written_starts_no_child(config, tmp_path, started):
@@ -138,4 +137,4 @@ def test_a_cache_that_cannot_be_written_starts_no_child(config, tmp_path, starte
 
 def test_a_real_child_fills_the_cache(config):
     cache = compiling.compile_kernels([WarmUp("distribution", "evt")])
-    assert list(cache.glob("pareto-*/*_left_figures*.nbc"))
+    assert list(cache.rglob("pareto-*/*_left_figures*.nbc"))

@@ -173,7 +173,7 @@ def test_events_and_logs_have_arrived_once_they_are_sent_early(prefect_api):
     from prefect import flow, get_run_logger, task
     from prefect.runtime import flow_run
 
-    from flows.runtime.connection import send_events_and_logs
+    from flows.runtime.server import send_events_and_logs
 
     @flow
     def small():

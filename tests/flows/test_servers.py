@@ -15,7 +15,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from flows.runtime.local_server import OwnOriginOnly
+from flows.runtime.server import OwnOriginOnly
 from tests.flows.asking import LOGIN, until
 from tests.flows.serving import DEPLOYMENTS, assert_ui_and_login, is_up, started
 from tests.office import free_port, proxy, without_proxies
