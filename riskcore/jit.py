@@ -1,9 +1,8 @@
 """Compiles every kernel: without the GIL, with IEEE division, and with a disk cache that cannot go stale.
 
 numba keys its cache on the file that defines a function, so an edit to a callee in another file would
-leave old machine code in use. Here each module's cache lives in a folder named after the source of the
-module and of every riskcore module that it imports, in the user's cache folder rather than beside the
-package, which may be read-only.
+leave old machine code in use. Here the cache is a folder named after all of riskcore's source. It is in the
+user's cache folder rather than beside the package, which may be read-only.
 
 A kernel's figures must not depend on which kernels were compiled before it. Two behaviours of numba could
 cause that. A kernel that does not state its `fastmath` takes that of its first caller, so here every kernel
@@ -23,7 +22,7 @@ from typing import Any, TypeVar, cast, overload
 import numba
 from numba.core import caching, event
 
-from riskcore.compilation.cache import kernel_cache, sources_of
+from riskcore.compilation.cache import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,7 +33,6 @@ REORDER = {"reassoc", "contract", "arcp", "nsz"}
 # No kernel is called from C, and the wrapper for that takes time to compile.
 _OPTIONS = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
-_PACKAGE = Path(__file__).parent
 _CONFIG_LOCK = threading.Lock()
 
 
@@ -63,10 +61,9 @@ def _cache_root() -> Path:
 
 
 @cache
-def _cache_folder(path: Path) -> str:
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sources_of(path, _PACKAGE)))
-    digest.update(numba.__version__.encode())
-    return str(_cache_root() / f"{path.stem}-{digest.hexdigest()[:16]}")
+def _folder_of(module: Path) -> str:
+    """The digest tells namesakes apart, and covers a module outside riskcore."""
+    return str(_cache_root() / f"{module.stem}-{hashlib.sha256(module.read_bytes()).hexdigest()[:16]}")
 
 
 class _Locator(caching.InTreeCacheLocator):
@@ -77,7 +74,7 @@ class _Locator(caching.InTreeCacheLocator):
     """
 
     def get_cache_path(self) -> str:
-        return _cache_folder(Path(self._py_file))
+        return _folder_of(Path(self._py_file))
 
     def get_source_stamp(self) -> int:
         return 0

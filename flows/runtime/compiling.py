@@ -5,21 +5,16 @@ the kernels from there. Each finished warm-up leaves an empty file, its receipt,
 only looks for the receipts, so it learns that the cache is full without starting a child or importing numba.
 """
 
-import hashlib
 import logging
-import platform
-import sys
 import traceback
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing, contextmanager
-from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
-import riskcore
 from flows.runtime import importing
 from flows.runtime.processes import Children, reason
 from riskcore.compilation.cache import cache_location, kernel_cache
@@ -47,7 +42,7 @@ def compiling(config: Config) -> Iterator[None]:
     Leaving the block waits for them. A failure is logged, and the run compiles that kernel when it needs it.
     """
     cache = kernel_cache()
-    receipts = {_receipts_in(cache) / str(each): each for each in needed_by(config)} if cache else {}
+    receipts = {cache / str(each): each for each in needed_by(config)} if cache else {}
     missing = {file: each for file, each in receipts.items() if file not in _asked_for and not file.exists()}
     _asked_for.update(missing)
     with _in_children(missing) as failures:
@@ -67,8 +62,7 @@ def compile_kernels(wanted: Sequence[WarmUp] | None = None) -> Path:
             f"cannot write compiled kernels to {cache_location()}; set NUMBA_CACHE_DIR to a folder that "
             "this user can write"
         )
-    receipts = _receipts_in(cache)
-    with _in_children({receipts / str(each): each for each in wanted or warm_ups()}) as failures:
+    with _in_children({cache / str(each): each for each in wanted or warm_ups()}) as failures:
         pass
     if failures:
         raise TailwatchError(
@@ -94,15 +88,6 @@ def needed_by(config: Config) -> list[WarmUp]:
         for model in settings.members:
             (joint_models if name in config.portfolios and model in JOINT_MODELS else models).append(model)
     return warm_ups(models, joint_models, combined=any(each.combined for each in config.settings.values()))
-
-
-def _receipts_in(cache: Path) -> Path:
-    digest = hashlib.sha256(
-        f"{metadata.version('numba')} {sys.version_info[:2]} {platform.machine()}".encode()
-    )
-    for file in sorted(Path(riskcore.__file__).parent.rglob("*.py")):
-        digest.update(file.read_bytes())
-    return cache / f"compiled-{digest.hexdigest()[:16]}"
 
 
 @contextmanager
@@ -143,7 +128,6 @@ def _warm_up(group: dict[Path, WarmUp]) -> list[tuple[str, str]]:
     for receipt, warm_up in group.items():
         try:
             warm_up.run()
-            receipt.parent.mkdir(exist_ok=True)
             receipt.touch()
         except Exception as error:
             failures.append((f"{warm_up}: {reason(error)}", traceback.format_exc()))

@@ -7,7 +7,6 @@ If that folder cannot be written, they are built for every report.
 import hashlib
 import json
 import os
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
@@ -15,18 +14,14 @@ from pathlib import Path
 
 from platformdirs import user_cache_dir
 
+from riskcore.compilation.cache import writable
+
 _EXPORT = "window.vegaEmbed = vegaEmbed;"
 _CHARTS = Path(__file__).with_name("charts.py")
 
 
 def cache_folder() -> Path | None:
-    folder = Path(user_cache_dir("tailwatch")) / "report"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return writable(Path(user_cache_dir("tailwatch")) / "report")
 
 
 def libraries() -> str:

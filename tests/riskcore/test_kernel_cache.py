@@ -10,11 +10,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
 from numba.extending import is_jitted
 
 import riskcore
-from riskcore.compilation.cache import sources_of
 from riskcore.jit import REORDER, kernel
 
 PACKAGE = Path(riskcore.__file__).parent
@@ -65,15 +63,6 @@ def modules_with_kernels():
         functions = (node for node in ast.parse(file.read_bytes()).body if isinstance(node, ast.FunctionDef))
         if any("kernel" in ast.unparse(each) for node in functions for each in node.decorator_list):
             yield ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
-
-
-@pytest.mark.parametrize("name", list(modules_with_kernels()))
-def test_every_kernel_that_a_module_can_call_is_among_its_sources(name):
-    module = importlib.import_module(name)
-    callable_from_it = {
-        Path(each.py_func.__code__.co_filename) for each in vars(module).values() if is_jitted(each)
-    }
-    assert callable_from_it and callable_from_it <= set(sources_of(Path(module.__file__), PACKAGE))
 
 
 def kernels():
