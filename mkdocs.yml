@@ -51,6 +51,7 @@ nav:
       - Tutorial en español: tutorial.es.md
       - glossary.md
       - upgrading.md
+      - upgrading-from-0.1.md
   - How-to guides:
       - Measure risk:
           - how-to/portfolios.md

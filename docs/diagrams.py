@@ -44,12 +44,12 @@ VIEWS = (
         2,
         1,
         "Portfolios, in money",
-        ["portfolio_risk", "portfolio_legs", "portfolio_limits"],
+        ["portfolio_risk", "portfolio_legs", "portfolio_limits", "portfolio_definitions"],
     ),
-    Box(0, 2, "Backtests", ["backtests", "model_ranking"]),
+    Box(0, 2, "Backtests", ["backtests", "backtest_versions", "model_ranking"]),
     Box(1, 2, "Results", _RESULTS[: len(_RESULTS) // 2]),
     Box(2, 2, "More results", _RESULTS[len(_RESULTS) // 2 :]),
-    Box(2, 0, "State of the runs", ["runs", "series_status"], OUTSIDE),
+    Box(2, 0, "Runs and versions", ["runs", "series_status", "capital_versions", "limit_versions"], OUTSIDE),
 )
 # Places in VIEWS: the second of each pair is computed from the first.
 COMPUTED_FROM = ((0, 1), (0, 2), (1, 2), (2, 3), (2, 4), (2, 5), (3, 5), (3, 6))

@@ -22,9 +22,9 @@ from tasks.store.published import Record
 
 _FIGURES = (
     *("series", "label", "target_date", "model", "level", "side", "var", "es", "expectile"),
-    *("var_amount", "es_amount", "zone", "days_left_out", "status"),
+    *("var_amount", "es_amount", "zone", "days_left_out", "status", "late_series"),
 )
-_LIMITS = ("portfolio", "measure", "level", "side", "amount", "limit_amount", "breached")
+_LIMITS = ("portfolio", "measure", "level", "side", "amount", "limit_amount", "breached", "late_series")
 _FINDINGS = ("finding_id", "series", "date", "severity", "message")
 _WORST_FIRST = ("failed", "blocked", "stale", "ok")
 # These keep the page small enough for Prefect's database and UI, however large the desk is.

@@ -36,10 +36,8 @@ class Latest:
 
     @property
     def is_late(self) -> bool:
-        """Whether the price of the forecast's target day is missing, but the series is not stale yet."""
-        if not self.risk or self.status["status"] != "ok":
-            return False
-        return bool(self.status["last_date"] < self.risk[0]["target_date"] < self.status["as_of"])
+        """Whether a price that it needs has not arrived, but it is not stale yet."""
+        return bool(self.status["late_series"] and self.status["status"] == "ok")
 
 
 def latest_of_each(status: Status) -> list[Latest]:
@@ -83,11 +81,11 @@ def _reasons(each: Latest) -> dict[str, bool]:
         "STALE": state == "stale",
         "No VaR": any(row["var"] is None for row in each.risk),
         "Limit not fully checked": any(
-            row["amount"] is None or row["scenarios_lacking"] for row in each.limits
+            row["amount"] is None or row["scenarios_lacking"] or row["late_series"] for row in each.limits
         ),
         "Near a limit": any(limit["warned"] for limit in each.limits),
         "Late": each.is_late,
-        "Outdated forecasts": any(row["outdated"] for row in each.risk) or each.status["outdated_days"] > 0,
+        "Outdated figures": any(row["outdated"] for row in each.risk) or each.status["outdated_days"] > 0,
         "A fit failed": any(row["status"] in ("carried", "partial") for row in each.risk),
         "Amber zone": "amber" in zones,
         "Affected by a finding": bool(each.findings),

@@ -18,6 +18,7 @@ def backfill(
     models: list[str] | None = None,
     restate: bool = False,
     dask: str | None = None,
+    as_configured: bool = False,
 ) -> RunSummary:
     """Forecast and backtest every target date in a range. What is already stored is not computed again.
 
@@ -29,7 +30,15 @@ def backfill(
         models: Only these of the configured models. All if left out.
         restate: Also recompute the forecasts that are outdated or were made by an older version of a method.
         dask: The address of a Dask scheduler on which to fit. Threads if left out.
+        as_configured: With restate, also correct the past with today's positions, terms and limits.
     """
     return run_to_its_end(
-        "backfill", config, dask, targets=(start, end), series=series, models=models, restate=restate
+        "backfill",
+        config,
+        dask,
+        targets=(start, end),
+        series=series,
+        models=models,
+        restate=restate,
+        as_configured=as_configured,
     )

@@ -17,8 +17,9 @@ from tasks.forecast.units import Computed
 from tasks.ingest import stage as ingest_stage
 from tasks.ingest.batch import Batch
 from tasks.ingest.loading import Load
-from tasks.market.factors import Factor, risk_factors
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates
+from tasks.market.factors import Factor
+from tasks.market.subjects import Subject
 from tasks.portfolios import limits
 from tasks.portfolios import stage as portfolios_stage
 from tasks.publish import notify as notifications
@@ -64,7 +65,7 @@ leave_artifact = stage("leave artifact")(artifact.leave_artifact)
 @stage("read positions")
 def read_positions(run: Run, scope: Scope, problems: Problems) -> dict[str, Load]:
     """Returns how to load each series that is needed, which follows from the positions."""
-    portfolios_stage.take_in_positions(run, scope.names, problems)
+    portfolios_stage.take_in_positions(run, scope, problems)
     return ingest_stage.plan_loads(run, scope.names)
 
 
@@ -85,7 +86,7 @@ def returns(run: Run, scope: Scope, checked: Frames, problems: Problems) -> tupl
     """The series that are to be forecast, and every series as a risk factor of the portfolios."""
     days = returns_stage.compute_returns(run, checked, problems)
     series = returns_stage.series_subjects(run.config, scope.names, days, problems)
-    return series, risk_factors(run.config, days)
+    return series, portfolios_stage.risk_factors(run.inputs, scope.names, days)
 
 
 @stage("fit", "fit {series}")

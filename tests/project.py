@@ -19,7 +19,7 @@ import pandas as pd
 from flows.cli import main
 from tasks.config import load_config
 from tasks.forecast.units import compute_batch
-from tests.remembering import quick_database, remembered_suites
+from tests.shortcuts import quick_checks, quick_database
 
 LAST_DAY = "2021-06-30"
 FIGURES = "series, model, level, origin_date, target_date, var, es, expectile, realized, hit, fit_id, status"
@@ -75,10 +75,26 @@ def _day(text):
 
 
 class DirectSteps:
-    """Calls each stage's own function, in this thread."""
+    """Calls each stage's own function, in this thread. Of `OPTIONAL`, it leaves out those after `last`."""
+
+    OPTIONAL = (
+        "portfolios",
+        "forecast",
+        "store P&L",
+        "results",
+        "check limits",
+        "backtest",
+        "report",
+        "leave artifact",
+    )
+
+    def __init__(self, last="backtest"):
+        self._left_out = self.OPTIONAL[self.OPTIONAL.index(last) + 1 :]
 
     def run(self, stage, *arguments):
-        return None if stage.name in ("report", "leave artifact") else stage.fn(*arguments)
+        if stage.name in self._left_out:
+            return {} if stage.name == "forecast" else None
+        return stage.fn(*arguments)
 
     def compile(self, config):
         """Kernels are compiled as they are called."""
@@ -99,10 +115,12 @@ class Project:
     `run`, `backfill` and `refit` go through the flows' own list of stages, but call each directly, which
     saves a second of Prefect's bookkeeping. They leave out the artifact and the report, and write the Parquet
     files only if `parquet` is set. While `quick` is set, a new database is a copy of an empty one.
+    The stages that compute figures stop after `last_stage`. Those that record and publish the run still follow.
     """
 
     parquet = False
     quick = True
+    last_stage = "backtest"
 
     def __init__(self, folder, toml=TWO_SERIES, days=420, last=LAST_DAY):
         self.folder = Path(folder)
@@ -159,14 +177,24 @@ class Project:
 
         # Prefect and Great Expectations leave millions of objects, which each collection would visit again.
         gc.freeze()
-        write_parquet = "tasks.publish.stage.write_parquet"
-        parquet = contextlib.nullcontext() if self.parquet else mock.patch(write_parquet)
-        database = quick_database() if self.quick else contextlib.nullcontext()
-        with mock.patch.object(pipeline, "Steps", DirectSteps), parquet, remembered_suites(), database:
+        with mock.patch.object(pipeline, "Steps", partial(DirectSteps, self.last_stage)), self._shortcuts():
             return endings.run_to_its_end(command, self.path, None, **options)
 
+    @contextlib.contextmanager
+    def _shortcuts(self):
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(quick_checks())
+            if self.quick:
+                stack.enter_context(quick_database())
+            if not self.parquet:
+                stack.enter_context(mock.patch("tasks.publish.stage.write_parquet"))
+            yield
+
     def cli(self, *arguments):
-        return tailwatch(*arguments, "--config", self.path)
+        """A command that runs a flow, or that checks the project, takes no shortcut."""
+        whole = arguments[0] in ("run", "backfill", "refit", "check")
+        with contextlib.nullcontext() if whole else self._shortcuts():
+            return tailwatch(*arguments, "--config", self.path)
 
     def frame(self, sql, *parameters):
         """As a plain DuckDB client sees the published file."""

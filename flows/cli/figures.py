@@ -35,6 +35,11 @@ _SETTLED = (
 _MOST_PORTFOLIOS, _MOST_SERIES, _MOST_LIMITS, _MOST_NAMES, _MOST_CAUSES = 8, 5, 5, 5, 3
 # A late driver needs no remark here, because the series' own message names it.
 _WITHOUT_REMARK = {"ok", "late_driver"}
+_CAVEATS = {
+    "scenarios_lacking": "no figure for",
+    "estimated_history": "it uses an estimated history of",
+    "short_history_from": "its history is short, and begins on",
+}
 _FIT_REMARKS = {
     "carried": "the latest fit failed, so an earlier fit was used",
     "partial": "the combination was made without a member that had no forecast",
@@ -114,7 +119,8 @@ def _show_table(desk: list[Latest]) -> None:
 
 def _show_limits(limits: list[Record]) -> None:
     for limit in limits:
-        say(_limit(limit), "bold red" if limit["breached"] else "yellow" if limit["warned"] else None)
+        doubtful = limit["warned"] or limit["late_series"]
+        say(_limit(limit), "bold red" if limit["breached"] else "yellow" if doubtful else None)
 
 
 def _show_remarks(each: Latest, everything: bool) -> None:
@@ -144,6 +150,8 @@ def _rows(each: Latest) -> list[list[object]]:
     rows: list[list[object]] = []
     for row in each.headline:
         marks = [word for word in ("simulated", "proxy") if word in _label_words(row["label"])]
+        if late := row["late_series"]:
+            marks.append(f"LATE: {abridged_names(late.split(', '), 1)}" if each.is_portfolio else "LATE")
         name = each.name + (f" ({', '.join(marks)})" if marks else "")
         first_cells = ["", ""] if rows else [name, row["target_date"]]
         figures = [_figure(row, measure) for measure in ("var", "es", "expectile")]
@@ -203,9 +211,12 @@ def _limit(limit: Record) -> str:
     state = (
         "LIMIT BREACHED" if limit["breached"] else "NEAR ITS LIMIT" if limit["warned"] else "within its limit"
     )
-    lacking = f"; no figure for {limit['scenarios_lacking']}" if limit["scenarios_lacking"] else ""
+    if late := limit["late_series"]:
+        names = abridged_names(late.split(", "), _MOST_NAMES)
+        state = f"NOT CHECKED tonight, because {names} is late; on {limit['origin_date']} it was {state}"
     use = f"{measure} is {limit['amount']:,.0f}, {limit['utilisation']:.0%} of {bound}"
-    return f"{limit['portfolio']}: {state}; {use}{lacking}"
+    caveats = "".join(f"; {text} {limit[key]}" for key, text in _CAVEATS.items() if limit[key])
+    return f"{limit['portfolio']}: {state}; {use}{caveats}"
 
 
 def _findings(each: Latest) -> list[str]:
@@ -222,8 +233,8 @@ def _remarks(each: Latest) -> list[str]:
     if status["status"] in _STATE_STYLES:
         remarks.append(f"{status['status'].upper()}; {status['message']}")
     elif status["message"]:
-        remarks.append(status["message"])
-    if each.is_late:
+        remarks.append(("LATE; " if each.is_late and each.is_portfolio else "") + status["message"])
+    if each.is_late and not each.is_portfolio:
         remarks.append(f"LATE; its last price is from {status['last_date']}, {_days(status['age_days'])} old")
     if each.risk and "proxy" in _label_words(each.risk[0]["label"]):
         remarks.append(each.risk[0]["label"])
@@ -233,7 +244,7 @@ def _remarks(each: Latest) -> list[str]:
         remarks.append("the figures above are OUTDATED; `tailwatch run` replaces them")
     if status["outdated_days"]:
         remarks.append(
-            f"the forecasts of {_days(status['outdated_days'])} are outdated, because prices, settings or "
+            f"the figures of {_days(status['outdated_days'])} are outdated, because prices, settings or "
             "methods have changed; `tailwatch backfill --restate` writes new versions"
         )
     return remarks

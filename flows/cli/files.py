@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 Sheet = Annotated[str | None, Parameter(help="The sheet of the workbook to read.")]
 DateColumn = Annotated[str | None, Parameter(help="The column of dates.")]
 DateFormat = Annotated[str | None, Parameter(help="How dates are written, such as %d/%m/%Y.")]
+TimeZone = Annotated[str | None, Parameter(help="The market's time zone, if the times are in another.")]
 DecimalMark = Annotated[Literal[".", ","] | None, Parameter(help="The decimal mark.")]
 Missing = Annotated[list[str] | None, options.NAMES, Parameter(help="Your own marks for a missing value.")]
 Unused = Annotated[Path, Parameter(name="--config", show=False)]
@@ -45,6 +46,7 @@ def inspect(
     sheet: Sheet = None,
     date_column: DateColumn = None,
     date_format: DateFormat = None,
+    timezone: TimeZone = None,
     decimal: DecimalMark = None,
     missing: Missing = None,
     config: Unused = DEFAULT_CONFIG,
@@ -59,6 +61,7 @@ def inspect(
         sheet=sheet,
         date_column=date_column,
         date_format=date_format,
+        timezone=timezone,
         decimal=decimal,
         missing=missing,
     )
@@ -90,6 +93,14 @@ def backtest(
     losses: Annotated[
         bool, options.FLAG, Parameter(help="The forecasts are written as positive losses.")
     ] = False,
+    outcomes: Annotated[
+        Literal["gains", "losses"] | None, Parameter(help="What a positive return is. The default is gains.")
+    ] = None,
+    select: Annotated[
+        list[str] | None,
+        options.NAMES,
+        Parameter(help="Test only the rows with this name, such as a method."),
+    ] = None,
     sheet: Sheet = None,
     date_column: DateColumn = None,
     date_format: DateFormat = None,
@@ -102,15 +113,15 @@ def backtest(
     from tasks.commands.backtest import backtest_file, records, summary, warnings
 
     columns = {"returns": returns, "var": var, "es": es, "expectile": expectile}
-    samples = backtest_file(
-        file,
-        file_options(
-            sheet=sheet, date_column=date_column, date_format=date_format, decimal=decimal, missing=missing
-        ),
-        columns,
-        level,
-        losses,
+    given = file_options(
+        select=select,
+        sheet=sheet,
+        date_column=date_column,
+        date_format=date_format,
+        decimal=decimal,
+        missing=missing,
     )
+    samples = backtest_file(file, given, columns, level, losses, outcomes)
     rows = [row for sample in samples for row in records(sample)]
     doubts = [doubt for sample in samples for doubt in warnings(sample)]
     if json:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from flows.cli import options
-from flows.cli.files import DateColumn, DateFormat, DecimalMark, Missing, file_options
+from flows.cli.files import DateColumn, DateFormat, DecimalMark, Missing, TimeZone, file_options
 from flows.cli.options import DEFAULT_CONFIG
 from flows.cli.output import say, show_json, show_table
 from tasks.errors import UsageError
@@ -28,6 +28,7 @@ def init(
     sheet: Annotated[str | None, Parameter(help="Read only this sheet of a workbook.")] = None,
     date_column: DateColumn = None,
     date_format: DateFormat = None,
+    timezone: TimeZone = None,
     decimal: DecimalMark = None,
     missing: Missing = None,
     config: options.ConfigPath = DEFAULT_CONFIG,
@@ -47,7 +48,12 @@ def init(
     from tasks.commands.init.writing import configuration_text, refuse_existing, write_new
 
     given = file_options(
-        sheet=sheet, date_column=date_column, date_format=date_format, decimal=decimal, missing=missing
+        sheet=sheet,
+        date_column=date_column,
+        date_format=date_format,
+        timezone=timezone,
+        decimal=decimal,
+        missing=missing,
     )
     if (folder := folder_named(files)) is not None:
         if column or given.model_fields_set:
@@ -99,7 +105,7 @@ def _nothing_found(plan: "Plan") -> str:
 
 def _flag_advice(plan: "Plan") -> list[str]:
     """The reader's messages name keys of the configuration, which does not exist yet."""
-    keys = ("date_format", "date_column", "decimal", "missing")
+    keys = ("date_format", "date_column", "timezone", "decimal", "missing")
     named = [
         key
         for key in keys

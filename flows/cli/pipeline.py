@@ -51,6 +51,11 @@ def backfill(
         options.FLAG,
         Parameter(help="Also rewrite forecasts that are outdated, or that an earlier method made."),
     ] = False,
+    as_configured: Annotated[
+        bool,
+        options.FLAG,
+        Parameter(help="With --restate, also correct the past with today's positions, terms and limits."),
+    ] = False,
     dask: options.Dask = None,
     config: options.ConfigPath = DEFAULT_CONFIG,
     json: options.Json = False,
@@ -58,10 +63,9 @@ def backfill(
     """Read the prices, then forecast and backtest every target date in a range."""
     loaded = load_config(config)
     chosen: dict[str, Any] = {"series": split_names(series, loaded.settings), "models": split_names(models)}
+    chosen |= {"restate": restate, "as_configured": as_configured}
     make_scope(loaded, "backfill", targets=(first, last), **chosen)
-    return _exit_status(
-        _call("backfill", config, json, start=first, end=last, restate=restate, dask=dask, **chosen)
-    )
+    return _exit_status(_call("backfill", config, json, start=first, end=last, dask=dask, **chosen))
 
 
 def refit(

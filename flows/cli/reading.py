@@ -108,6 +108,7 @@ def models(*, config: options.ConfigPath = DEFAULT_CONFIG, json: options.Json = 
 def report(
     *,
     as_of: Annotated[date | None, DATE] = None,
+    run: int | None = None,
     lang: Literal["es", "en"] | None = None,
     out: Path | None = None,
     series: options.Series = None,
@@ -118,6 +119,7 @@ def report(
 
     Args:
         as_of: The day to report on; the last that was run if left out.
+        run: Report what was known when this run ended, without any later price or correction.
         lang: The language; that of the configuration if left out.
         out: The file to write, or a folder that exists; the configured folder if left out.
     """
@@ -125,7 +127,7 @@ def report(
 
     loaded = load_config(config)
     names = split_names(series, loaded.settings)
-    path = write_report(loaded, as_of, lang, out and out.expanduser().absolute(), names)
+    path = write_report(loaded, as_of, lang, out and out.expanduser().absolute(), names, run)
     if json:
         show_json({"path": path})
     else:

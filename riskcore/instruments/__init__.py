@@ -3,7 +3,7 @@
 from riskcore.instruments.base import TIME, Factors, Instrument, growth, log_return
 from riskcore.instruments.curves import Curve, FixedRate, day_number, level_of_rate, move_of_rate
 from riskcore.instruments.dated import Bond, Forward
-from riskcore.instruments.linear import Converted, Future, Spot
+from riskcore.instruments.linear import Converted, Divided, Future, Spot
 from riskcore.instruments.revaluation import Revaluation, total
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Bond",
     "Converted",
     "Curve",
+    "Divided",
     "Factors",
     "FixedRate",
     "Forward",

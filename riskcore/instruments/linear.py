@@ -162,3 +162,26 @@ class Converted:
     def pnl(self, levels: Factors, moves: Factors) -> Floats:
         gain = self.instrument.pnl(levels, moves) * levels[self.fx] * np.exp(moves[self.fx])
         return gain + self.value(levels) * np.expm1(moves[self.fx])
+
+
+class Divided(Converted):
+    """A `Converted` whose `fx` is the price of the portfolio's currency in the foreign one, so it divides.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from riskcore.instruments import Divided, Spot
+    >>> in_pounds = Divided(Spot("SHARE"), "GBPUSD")
+    >>> in_pounds.value({"SHARE": np.array([100.0]), "GBPUSD": np.array([1.25])}).tolist()
+    [80.0]
+    """
+
+    def exposure(self, levels: Factors) -> Floats:
+        return self.instrument.exposure(levels) / levels[self.fx]
+
+    def value(self, levels: Factors) -> Floats:
+        return self.instrument.value(levels) / levels[self.fx]
+
+    def pnl(self, levels: Factors, moves: Factors) -> Floats:
+        gain = self.instrument.pnl(levels, moves) / levels[self.fx] * np.exp(-moves[self.fx])
+        return gain + self.value(levels) * np.expm1(-moves[self.fx])

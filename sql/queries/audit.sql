@@ -71,7 +71,13 @@ QUALIFY row_number() OVER (PARTITION BY w.level, w.member ORDER BY f.version DES
 ORDER BY w.level, w.weight DESC, w.member;
 
 -- name: book_by_id
-SELECT leg, fx, units, exposure, instrument, route FROM tw_ledger.books WHERE book_id = $book_id ORDER BY row_no;
+SELECT leg, fx, units, exposure, instrument, route, terms FROM tw_ledger.books WHERE book_id = $book_id ORDER BY row_no;
+
+-- name: definition_on
+SELECT definition FROM tw_ledger.definitions
+WHERE portfolio = $portfolio AND since < $target_date AND commit_id <= $commit_id
+ORDER BY commit_id DESC, row_no DESC
+LIMIT 1;
 
 -- The prices as they stood at a commit, each with the version of the quote that it came from. The first
 -- is the last one before $since, from which the first return starts.

@@ -20,18 +20,6 @@ SELECT * FROM (
 WHERE status <> 'withdrawn'
 ORDER BY origin_date, level;
 
--- Books of the same legs have the same number in `legs`.
--- name: legs_of_books
-WITH held AS MATERIALIZED (
-    FROM tw_ledger.books WHERE portfolio = $portfolio AND commit_id <= $until
-), sets AS (
-    SELECT book_id, dense_rank() OVER (ORDER BY [each.named FOR each IN in_order]) AS legs
-    FROM (SELECT book_id, list_sort(list({place: row_no, named: (leg, fx, route)})) AS in_order FROM held GROUP BY ALL)
-)
-SELECT book_id, origin_date, leg, fx, route, units, exposure, legs
-FROM held JOIN sets USING (book_id)
-ORDER BY origin_date, book_id, row_no;
-
 -- name: result_sets
 SELECT result, origin_date, basis, digest, coalesce(revisions, '') AS revisions, coalesce(inputs, 0) AS inputs,
     commit_id, outdated AS marked
@@ -150,6 +138,3 @@ WHERE r.series = $series AND r.origin_date = $origin_date AND r.commit_id = (
         AND forecast_commit = $commit_id
 )
 ORDER BY r.row_no;
-
--- name: last_configuration
-SELECT configuration FROM tw_ledger.runs WHERE as_of IS NOT NULL ORDER BY run_id DESC LIMIT 1;

@@ -29,6 +29,11 @@ WITH subjects AS (
     WHERE run_id = $run_id AND (status = 'failed' OR type = 'series' AND status IN ('blocked', 'stale'))
 
     UNION ALL
+    SELECT 'series_late', series, last_date, '', message
+    FROM subjects
+    WHERE run_id = $run_id AND $daily AND type = 'portfolio' AND late_series IS NOT NULL AND status <> 'failed'
+
+    UNION ALL
     SELECT 'var_exception', f.series, f.target_date, '',
         format('{} was exceeded at level {}: {} against a VaR of {}',
             s.lead_model, string_agg(f.level || IF(f.level < 0.5, ' (long)', ' (short)'), ', ' ORDER BY f.level),
@@ -55,6 +60,7 @@ WITH subjects AS (
         format('{} (long: the book as held) is {:.0f}, {:.0f}% of the limit of {:.0f}',
             coalesce(IF(l.measure = 'var', 'VaR', 'ES') || ' at level ' || l.level, 'the worst stress loss'),
             l.amount, 100 * l.utilisation, l.limit_amount)
+            || coalesce('. It lacks the latest price of ' || l.late_series, '')
     FROM portfolio_limits l
     JOIN subjects s ON s.series = l.portfolio
     WHERE (l.breached OR l.warned) AND (

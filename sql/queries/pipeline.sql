@@ -11,10 +11,13 @@ SELECT * FROM tw_ledger.current_days WHERE series = $series;
 SELECT * FROM tw_ledger.current_findings WHERE NOT withdrawn AND list_contains($series, series);
 
 -- name: open_findings
-SELECT series, date, "check" = 'stale' AS is_stale, severity, message, finding_id, run_id
-FROM quality_findings
-WHERE status = 'open' AND (severity = 'blocking' OR is_stale)
-ORDER BY date;
+SELECT f.series, f.date, "check" = 'stale' AS is_stale, severity, message, finding_id, run_id, d.date AS next_usable
+FROM (FROM quality_findings WHERE status = 'open' AND (severity = 'blocking' OR "check" = 'stale')) f
+ASOF LEFT JOIN (SELECT series, date FROM tw_ledger.current_days) d ON d.series = f.series AND d.date > f.date
+ORDER BY f.date;
+
+-- name: any_price_on
+SELECT series FROM tw_ledger.days WHERE date = $day LIMIT 1;
 
 -- name: forecast_counts
 SELECT series, count(*) AS forecasts FROM tw_ledger.forecasts GROUP BY series;
@@ -54,19 +57,42 @@ FROM (
 -- name: stored_books
 SELECT DISTINCT book_id FROM tw_ledger.books WHERE portfolio = $portfolio;
 
--- The legs of every stored book. Legs at zero are left out, unless the whole book is flat. Books of the same
--- legs have the same number in `legs`.
--- name: held_legs
-WITH held AS MATERIALIZED (
-    FROM tw_ledger.books WHERE portfolio = $portfolio
-    QUALIFY exposure <> 0 OR max(abs(exposure)) OVER (PARTITION BY book_id) = 0
-), sets AS (
-    SELECT book_id, dense_rank() OVER (ORDER BY [each.named FOR each IN in_order]) AS legs
-    FROM (SELECT book_id, list_sort(list({place: row_no, named: (leg, fx, route)})) AS in_order FROM held GROUP BY ALL)
+-- The first and the newest forecast of each portfolio, and the day of the run that first stored the newest.
+-- name: forecast_spans
+WITH days AS (
+    SELECT series, origin_date, arg_max(target_date, commit_id) AS target_date, min(commit_id) AS commit_id
+    FROM tw_ledger.forecasts
+    WHERE list_contains($series, series)
+    GROUP BY ALL
+    HAVING arg_max(status, commit_id) <> 'withdrawn'
 )
-SELECT book_id, origin_date, leg, fx, route, exposure, legs
-FROM held JOIN sets USING (book_id)
-ORDER BY origin_date, book_id, row_no;
+SELECT series, min(target_date) AS first_target, max(origin_date) AS origin_date,
+    arg_max(target_date, origin_date) AS target_date, arg_max(r.as_of, origin_date) AS first_as_of
+FROM days JOIN tw_ledger.run_commits USING (commit_id) JOIN tw_ledger.runs r USING (run_id)
+GROUP BY series
+ORDER BY series;
+
+-- For each day of $series, the run behind its newest forecast, and the limits of $portfolio that were checked.
+-- name: runs_of_forecasts
+SELECT origin_date, r.configured_in, l.limits
+FROM (
+    SELECT origin_date, max(commit_id) AS commit_id FROM tw_ledger.forecasts
+    WHERE series = $series AND status <> 'withdrawn' GROUP BY ALL
+)
+JOIN tw_ledger.run_commits USING (commit_id)
+JOIN tw_ledger.run_configurations r USING (run_id)
+LEFT JOIN (
+    SELECT origin_date, list({measure: measure, level: level, amount: limit_amount, warn_at: warn_at} ORDER BY place) AS limits
+    FROM main.portfolio_limits WHERE portfolio = $portfolio GROUP BY ALL
+) l USING (origin_date)
+ORDER BY origin_date;
+
+-- name: days_and_breaches
+SELECT
+    (SELECT count(DISTINCT origin_date) FROM tw_ledger.forecasts
+        WHERE series = $portfolio AND target_date BETWEEN $first AND $last) AS days,
+    (SELECT count(*) FROM main.portfolio_limits
+        WHERE portfolio = $portfolio AND breached AND target_date BETWEEN $first AND $last) AS breaches;
 
 -- name: ever_held
 SELECT portfolio FROM tw_ledger.books WHERE (leg = $holding OR ends_with(leg, '/' || $holding)) AND units <> 0 LIMIT 1;
@@ -108,43 +134,32 @@ WHERE series = $series AND origin_date <= $origin_date AND reason IS NOT NULL
 ORDER BY origin_date DESC, commit_id DESC, row_no
 LIMIT 1;
 
--- A changed limit applies from the newest day on; a restated day keeps the amount that was in force.
--- name: limit_checks_due
-WITH figures AS (
-    SELECT origin_date, target_date, side * CASE $measure WHEN 'var' THEN var ELSE es END * gross AS amount,
-        NULL AS lacking, commit_id
-    FROM tw_ledger.scored_forecasts
-    WHERE series = $portfolio AND model = $model AND level = $level AND superseded_by IS NULL
-    UNION ALL
-    SELECT origin_date, s.target_date, -min(r.pnl),
-        string_agg(r.scenario, ', ' ORDER BY r.row_no) FILTER (WHERE r.status = 'incomplete'), commit_id
-    FROM tw_ledger.current_result_sets s
-    LEFT JOIN tw_ledger.stress_results r USING (series, origin_date, commit_id)
-    WHERE $measure = 'stress' AND series = $portfolio AND s.result = 'stress' AND s.target_date IS NOT NULL
-    GROUP BY origin_date, s.target_date, commit_id
-), checked AS (
-    SELECT f.*, f.origin_date < $newest AND c.measure = $measure AND c.level IS NOT DISTINCT FROM $level AS kept,
-        c.limit_amount, c.warn_at
-    FROM figures f
-    LEFT JOIN tw_ledger.current_limit_checks c
-        ON c.portfolio = $portfolio AND c.origin_date = f.origin_date AND c.place = $place
-    WHERE f.commit_id > greatest(c.forecast_commit, $unchecked_since)
-        OR f.origin_date = $newest AND NOT (
-            c.measure IS NOT DISTINCT FROM $measure AND c.level IS NOT DISTINCT FROM $level
-            AND c.limit_amount = $amount AND c.warn_at IS NOT DISTINCT FROM $warn_at AND c.model = $model
-        )
-)
-SELECT $portfolio AS portfolio, origin_date, target_date, $model AS model, $measure AS measure,
-    CAST($level AS DOUBLE) AS level, IF(kept, limit_amount, $amount) AS limit_amount, amount,
-    commit_id AS forecast_commit, $place AS place, IF(kept, warn_at, $warn_at) AS warn_at, lacking
-FROM checked
-ORDER BY origin_date;
+-- The figures that a limit can be set on. The worst stress loss has the level 0.
+-- name: figures_under_limits
+SELECT origin_date, target_date, model, level, unnest(['var', 'es']) AS measure,
+    unnest([side * var * gross, side * es * gross]) AS amount, NULL AS lacking, estimated_history,
+    NULL AS short_history_from, commit_id AS forecast_commit
+FROM tw_ledger.scored_forecasts
+WHERE series = $portfolio AND list_contains($models, model) AND level < 0.5 AND superseded_by IS NULL
+UNION ALL
+SELECT origin_date, s.target_date, s.model, 0, 'stress', -min(r.pnl),
+    string_agg(r.scenario, ', ' ORDER BY r.row_no) FILTER (WHERE r.status = 'incomplete'),
+    list_aggregate(list_sort(list_distinct(
+        flatten(list(string_split(r.estimated_factors, ', ')) FILTER (WHERE r.status = 'estimated'))
+    )), 'string_agg', ', '),
+    IF(origin_date - min(r.history_from) < $short_days, min(r.history_from), NULL), commit_id
+FROM tw_ledger.current_result_sets s
+LEFT JOIN tw_ledger.stress_results r USING (series, origin_date, commit_id)
+WHERE series = $portfolio AND s.result = 'stress' AND s.target_date IS NOT NULL
+GROUP BY origin_date, s.target_date, s.model, commit_id
+ORDER BY origin_date, measure, level, model;
 
--- name: limits_to_lift
-SELECT portfolio, origin_date, target_date, model, place
-FROM tw_ledger.current_limit_checks
-WHERE portfolio = $portfolio AND origin_date = $newest AND limit_amount IS NOT NULL
-    AND NOT list_contains($places, place);
+-- name: limit_checks
+SELECT origin_date, target_date, coalesce(place, 0) AS place, model, measure, level, limit_amount, warn_at, forecast_commit
+FROM tw_ledger.limit_checks
+WHERE portfolio = $portfolio
+QUALIFY row_number() OVER (PARTITION BY origin_date, coalesce(place, 0) ORDER BY commit_id DESC) = 1
+    AND limit_amount IS NOT NULL;
 
 -- As in the view `judged_forecasts`, without the joins that find each outcome.
 -- name: judged_figures

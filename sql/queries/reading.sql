@@ -31,7 +31,7 @@ ORDER BY list_position(['blocking', 'warning', 'info'], f.severity), s.position,
 -- name: standing_jumps
 SELECT f.finding_id, f.series, f.date, f."check", f.value, d.price AS price_before
 FROM quality_findings f
-ASOF LEFT JOIN (FROM tw_ledger.current_days) d ON d.series = f.series AND d.date < f.date
+ASOF LEFT JOIN (FROM tw_ledger.current_days WHERE price > 0) d ON d.series = f.series AND d.date < f.date
 WHERE f.status <> 'cleared' AND f."check" IN ('unit_change', 'large_move', 'possible_split', 'split');
 
 -- The findings that bear on the newest figures, the latest first. They are dated in or after the window of the newest

@@ -59,7 +59,7 @@ SET VARIABLE earliest = (SELECT min(coalesce(previous_origin, origin_date)) FROM
 -- The view `scored_forecasts` has these columns too, but it values the books of every day to give them.
 CREATE TEMP TABLE recent AS
 SELECT f.series, f.model, f.level, IF(f.level < 0.5, -1, 1) AS side, f.origin_date,
-    coalesce(d.date, f.target_date) AS target_date, f.var, f.es, f.expectile, f.status, f.kind,
+    coalesce(d.date, f.target_date) AS target_date, f.var, f.es, f.expectile, f.status, f.kind, f.estimated_history,
     coalesce(m.outdated, false) AS outdated, f.version, f.superseded_by, c.run_id, f.commit_id, f.book_id,
     b.value, b.gross, b.hedged_exposure, coalesce(side * b.gross, 1) AS scale
 FROM tw_ledger.versioned_forecasts f
@@ -104,7 +104,7 @@ QUALIFY lead(end_date) OVER own IS NULL;
 -- A run's outcome is used only if the run was for the report's day and no later day had been run before it.
 -- name: report_subjects
 SELECT s.series, s.type, s.label, s.currency, s.lead_model, d.date AS last_date, d.previous_date, d.excluded,
-    o.status, o.message
+    o.status, o.message, o.late_series, getvariable('as_of') = (SELECT max(as_of) FROM tw_ledger.runs) AS is_last_day
 FROM subjects s
 LEFT JOIN last_days d USING (series)
 LEFT JOIN (
@@ -119,7 +119,7 @@ ORDER BY s.position;
 SELECT f.series, f.level, f.origin_date, f.target_date,
     f.var * f.scale AS var, f.es * f.scale AS es, f.expectile * f.scale AS expectile,
     f.side * f.var * coalesce(f.gross, 1) AS loss, f.status, f.kind, f.outdated, f.version, f.run_id, f.value, f.gross,
-    first.var * first.scale AS first_var, earlier.var * earlier.scale AS previous_var,
+    f.estimated_history, first.var * first.scale AS first_var, earlier.var * earlier.scale AS previous_var,
     earlier.origin_date AS previous_origin
 FROM latest f
 LEFT JOIN (SELECT * FROM recent WHERE version = 1) first USING (series, level, origin_date)
@@ -200,7 +200,7 @@ ORDER BY b.row_no;
 -- name: report_limits
 WITH checks AS (SELECT * FROM portfolio_limits WHERE origin_date <= getvariable('as_of'))
 SELECT s.series, c.place, c.origin_date, c.measure, c.level, c.limit_amount, c.amount, c.utilisation, c.breached,
-    c.warned, c.scenarios_lacking, past.days, past.breaches
+    c.warned, c.scenarios_lacking, c.estimated_history, c.short_history_from, past.days, past.breaches
 FROM subjects s
 JOIN checks c ON c.portfolio = s.series AND c.origin_date = s.origin_date
 JOIN (

@@ -7,6 +7,20 @@ CREATE OR REPLACE VIEW tw_ledger.current_subjects AS
 SELECT * FROM tw_ledger.subjects
 QUALIFY row_number() OVER (PARTITION BY series ORDER BY commit_id DESC) = 1;
 
+-- For each run, the first one that had the same configuration.
+CREATE OR REPLACE VIEW tw_ledger.run_configurations AS
+SELECT run_id, as_of, min(run_id) OVER (PARTITION BY configuration) AS configured_in FROM tw_ledger.runs;
+
+-- The outcome of the run for the latest day, so that a backfill of earlier days does not replace it.
+CREATE OR REPLACE VIEW tw_ledger.latest_outcomes AS
+SELECT o.* FROM tw_ledger.run_outcomes o JOIN tw_ledger.runs r USING (run_id)
+QUALIFY row_number() OVER (PARTITION BY o.series ORDER BY r.as_of DESC, run_id DESC) = 1;
+
+CREATE OR REPLACE VIEW tw_ledger.latest_origins AS
+SELECT series, o.latest_origin AS origin_date, l.late_series
+FROM tw_ledger.run_outcomes o JOIN tw_ledger.latest_outcomes l USING (series)
+QUALIFY row_number() OVER (PARTITION BY series ORDER BY o.commit_id DESC) = 1;
+
 CREATE OR REPLACE VIEW tw_ledger.current_days AS
 SELECT * FROM (
     SELECT * FROM tw_ledger.days
@@ -22,10 +36,6 @@ CREATE OR REPLACE VIEW tw_ledger.current_marks AS
 SELECT * FROM tw_ledger.outdated_marks WHERE result IS NULL
 QUALIFY row_number() OVER (PARTITION BY series, model, origin_date, forecast_commit ORDER BY commit_id DESC) = 1;
 
-CREATE OR REPLACE VIEW tw_ledger.current_limit_checks AS
-SELECT * REPLACE (coalesce(place, 0) AS place) FROM tw_ledger.limit_checks
-QUALIFY row_number() OVER (PARTITION BY portfolio, origin_date, coalesce(place, 0) ORDER BY commit_id DESC) = 1;
-
 CREATE OR REPLACE VIEW tw_ledger.current_result_sets AS
 SELECT * FROM tw_ledger.result_sets
 QUALIFY row_number() OVER (PARTITION BY series, result, origin_date ORDER BY commit_id DESC) = 1;
@@ -33,7 +43,8 @@ QUALIFY row_number() OVER (PARTITION BY series, result, origin_date ORDER BY com
 -- Each table of a result also gets the views `versions_of_TABLE` and `current_TABLE`: see `result_table_views`.
 CREATE OR REPLACE VIEW tw_ledger.result_set_versions AS
 SELECT r.*, c.run_id, c.committed_at AS stored_at, s.currency, s.label, coalesce(m.outdated, false) AS outdated,
-    CAST(row_number() OVER day AS INTEGER) AS version, lead(r.commit_id) OVER day IS NULL AS is_current
+    CAST(row_number() OVER day AS INTEGER) AS version, lead(r.commit_id) OVER day IS NULL AS is_current,
+    lead(c.committed_at) OVER day AS superseded_at
 FROM tw_ledger.result_sets r
 JOIN tw_ledger.run_commits c USING (commit_id)
 LEFT JOIN tw_ledger.current_subjects s USING (series)

@@ -13,14 +13,26 @@ JOIN tw_ledger.scored_forecasts f USING (series, model, level, origin_date, comm
 JOIN tw_ledger.book_legs b ON b.book_id = f.book_id AND b.portfolio = f.series AND b.leg = r.leg
 WHERE f.superseded_by IS NULL;
 
-CREATE OR REPLACE VIEW portfolio_limits AS
+-- A row with no limit only says that the limit was lifted, which supersedes the row before it.
+CREATE OR REPLACE VIEW limit_versions AS
 SELECT c.portfolio, c.origin_date, c.target_date, c.model, c.measure, c.level, c.limit_amount, c.amount,
     c.amount / c.limit_amount AS utilisation, c.amount > c.limit_amount AS breached, s.currency, s.label,
-    c.place, c.warn_at, coalesce(c.amount >= c.warn_at * c.limit_amount AND c.amount <= c.limit_amount, false) AS warned,
-    c.lacking AS scenarios_lacking
-FROM tw_ledger.current_limit_checks c
+    coalesce(c.place, 0) AS place, c.warn_at,
+    coalesce(c.amount >= c.warn_at * c.limit_amount AND c.amount <= c.limit_amount, false) AS warned,
+    c.lacking AS scenarios_lacking, c.estimated_history, c.short_history_from,
+    CAST(row_number() OVER own AS INTEGER) AS version, r.run_id, r.committed_at AS stored_at,
+    lead(r.committed_at) OVER own AS superseded_at
+FROM tw_ledger.limit_checks c
+JOIN tw_ledger.run_commits r USING (commit_id)
 LEFT JOIN tw_ledger.current_subjects s ON s.series = c.portfolio
-WHERE c.limit_amount IS NOT NULL;
+WINDOW own AS (PARTITION BY c.portfolio, c.origin_date, coalesce(c.place, 0) ORDER BY commit_id)
+QUALIFY c.limit_amount IS NOT NULL;
+
+CREATE OR REPLACE VIEW portfolio_limits AS
+SELECT c.* EXCLUDE (version, run_id, stored_at, superseded_at), o.late_series
+FROM main.limit_versions c
+LEFT JOIN tw_ledger.latest_origins o ON o.series = c.portfolio AND o.origin_date = c.origin_date
+WHERE c.superseded_at IS NULL;
 
 CREATE OR REPLACE VIEW portfolio_risk AS
 WITH legs AS (
@@ -40,7 +52,7 @@ SELECT f.series AS portfolio, f.model, f.level, f.origin_date, f.target_date, f.
     f.hedge_leg, -h.hedge_exposure * f.gross / nullif(f.hedged_exposure, 0) AS hedge_ratio,
     l.limit_amount, l.utilisation, l.breached, s.currency,
     f.kind, f.fit_id, f.run_id, f.status, f.outdated, f.version, f.label, f.revisions,
-    f.estimated_legs IS NOT NULL AS partly_estimated, f.estimated_legs
+    f.estimated_legs IS NOT NULL AS partly_estimated, f.estimated_legs, f.estimated_history
 FROM tw_ledger.scored_forecasts f
 LEFT JOIN legs USING (series, model, level, origin_date, commit_id)
 LEFT JOIN tw_ledger.leg_risk h
@@ -53,3 +65,9 @@ LEFT JOIN (
     ON l.portfolio = f.series AND l.origin_date = f.origin_date AND l.model = f.model AND l.level = f.level
 LEFT JOIN tw_ledger.current_subjects s ON s.series = f.series
 WHERE f.superseded_by IS NULL AND f.book_id IS NOT NULL;
+
+CREATE OR REPLACE VIEW portfolio_definitions AS
+SELECT d.portfolio, nullif(d.since, DATE '1800-01-01') AS since, d.definition, c.run_id, c.committed_at AS stored_at,
+    coalesce(min(d.since) OVER later > d.since, true) AS is_current
+FROM tw_ledger.definitions d JOIN tw_ledger.run_commits c USING (commit_id)
+WINDOW later AS (PARTITION BY d.portfolio ORDER BY commit_id, d.row_no ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING);

@@ -31,6 +31,19 @@ JOIN tw_ledger.current_backtest_sets USING (series, end_date, commit_id)
 JOIN tw_ledger.run_commits c USING (commit_id)
 LEFT JOIN tw_ledger.current_subjects s USING (series);
 
+CREATE OR REPLACE VIEW backtest_versions AS
+SELECT b.series, b.model, b.level, b.sample, b.end_date, b.test, b.statistic, b.p_value, b.verdict,
+    b.textbook_p_value, b.reason, b.observations, s.label, v.run_id, b.days_left_out, v.version, v.stored_at,
+    v.superseded_at
+FROM tw_ledger.backtest_rows b
+JOIN (
+    SELECT series, end_date, commit_id, run_id, CAST(row_number() OVER day AS INTEGER) AS version,
+        committed_at AS stored_at, lead(committed_at) OVER day AS superseded_at
+    FROM tw_ledger.backtest_sets JOIN tw_ledger.run_commits USING (commit_id)
+    WINDOW day AS (PARTITION BY series, end_date ORDER BY commit_id)
+) v USING (series, end_date, commit_id)
+LEFT JOIN tw_ledger.current_subjects s USING (series);
+
 CREATE OR REPLACE VIEW tw_ledger.latest_backtests AS
 SELECT b.* FROM tw_ledger.backtest_rows b SEMI JOIN tw_ledger.newest_backtest_sets USING (series, end_date, commit_id);
 

@@ -12,12 +12,9 @@ JOIN (
 CREATE OR REPLACE VIEW series_status AS
 SELECT s.series, s.type, s.position, s.label, s.currency, s.lead_model, o.status, o.message, d.last_date,
     r.as_of, CAST(r.as_of - d.last_date AS INTEGER) AS age_days,
-    CAST(coalesce(m.outdated_days, 0) AS INTEGER) AS outdated_days, o.run_id
+    CAST(coalesce(m.outdated_days, 0) AS INTEGER) AS outdated_days, o.run_id, o.late_series
 FROM tw_ledger.current_subjects s
-LEFT JOIN (
-    SELECT o.* FROM tw_ledger.run_outcomes o JOIN tw_ledger.runs r USING (run_id)
-    QUALIFY row_number() OVER (PARTITION BY o.series ORDER BY r.as_of DESC, run_id DESC) = 1
-) o USING (series)
+LEFT JOIN tw_ledger.latest_outcomes o USING (series)
 LEFT JOIN tw_ledger.runs r USING (run_id)
 LEFT JOIN (SELECT series, max(date) AS last_date FROM tw_ledger.current_days GROUP BY series) d USING (series)
 LEFT JOIN (
@@ -37,15 +34,10 @@ LEFT JOIN (
 WHERE NOT s.withdrawn
 ORDER BY s.position;
 
-CREATE OR REPLACE VIEW tw_ledger.latest_origins AS
-SELECT series, latest_origin AS origin_date
-FROM tw_ledger.run_outcomes
-QUALIFY row_number() OVER (PARTITION BY series ORDER BY commit_id DESC) = 1;
-
 -- Not built on scored_forecasts, whose joins would run over all history before these few rows were picked.
 CREATE OR REPLACE VIEW latest_risk AS
 WITH newest AS MATERIALIZED (
-    SELECT f.*, CASE WHEN f.level < 0.5 THEN -1 ELSE 1 END AS side
+    SELECT f.*, late_series, CASE WHEN f.level < 0.5 THEN -1 ELSE 1 END AS side
     FROM tw_ledger.forecasts f JOIN tw_ledger.latest_origins USING (series, origin_date)
     QUALIFY row_number() OVER (PARTITION BY f.series, f.model, f.level ORDER BY f.version DESC) = 1
 ), books AS (
@@ -61,7 +53,7 @@ SELECT f.series, s.type, f.model, f.model = s.lead_model AS is_lead, f.level, f.
     f.side * f.expectile * b.gross AS expectile_amount,
     s.currency, z.verdict AS zone, CAST(z.statistic AS INTEGER) AS exceptions, z.observations,
     f.status, coalesce(m.outdated, false) AS outdated, f.kind, f.label, z.days_left_out,
-    CASE WHEN f.level < 0.5 THEN 'long' ELSE 'short' END AS side
+    CASE WHEN f.level < 0.5 THEN 'long' ELSE 'short' END AS side, f.late_series, f.estimated_history
 FROM newest f
 JOIN tw_ledger.current_subjects s USING (series)
 LEFT JOIN books b USING (book_id)

@@ -30,6 +30,15 @@ SELECT series AS portfolio, origin_date, r.var_amount, r.stressed_var_amount, v.
 FROM tw_ledger.current_capital r
 LEFT JOIN tw_ledger.current_stressed_var v USING (series, origin_date);
 
+-- Each version has the stress period that was current when it was stored.
+CREATE OR REPLACE VIEW capital_versions AS
+SELECT r.series AS portfolio, r.origin_date, r.var_amount, r.stressed_var_amount, v.stress_from, v.stress_to,
+    r.multiplier, r.charge, r.mean_var_amount, r.mean_stressed_var_amount, r.exceptions, r.status, v.history_from,
+    r.currency, r.label, r.run_id, r.outdated, r.version, r.stored_at, r.superseded_at
+FROM tw_ledger.versions_of_capital r
+ASOF LEFT JOIN tw_ledger.stressed_var v
+    ON v.series = r.series AND v.origin_date = r.origin_date AND v.commit_id <= r.commit_id;
+
 CREATE OR REPLACE VIEW risk_changes AS
 SELECT * FROM (
     SELECT series AS portfolio, origin_date, level, measure,

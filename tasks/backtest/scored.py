@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Levels
-from tasks.forecast.stored import locate
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates
+from tasks.market.subjects import Subject, locate
 from tasks.store.groups import Groups, of_models
 from tasks.store.ledger import Ledger
 

@@ -24,7 +24,8 @@ from riskcore.backtests import Results, evaluate
 from riskcore.backtests.basel import BASEL
 from riskcore.models.base import Risk
 from tasks.backtest.scored import Scored, lay_out
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates
+from tasks.market.subjects import Subject
 from tasks.store.fingerprints import mix, of_names, of_ranges
 from tasks.store.ledger import Rows
 

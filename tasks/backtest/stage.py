@@ -8,7 +8,8 @@ import numpy as np
 
 from tasks.backtest.scored import read_judged
 from tasks.backtest.sets import NewSets, new_sets
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates
+from tasks.market.subjects import Subject
 from tasks.run.cores import usable_cores
 from tasks.run.outcomes import Problems
 from tasks.run.progress import progress

@@ -3,9 +3,9 @@
 import logging
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,8 @@ class Sample:
     """The rows of one series, model and level. Rows are given by their numbers in the file.
 
     `long_side` is the zone that the same forecasts would have on the long side. It is set only when the
-    short side was tested and the user may have meant the long side.
+    short side was tested and the user may have meant the long side. `as_losses` is the zone with the
+    outcomes read as positive losses. It is set only if that zone is worse, and the user did not say which.
     """
 
     group: dict[str, Any]
@@ -55,6 +56,7 @@ class Sample:
     without_return: list[int]
     without_var: list[int]
     long_side: Zone | None
+    as_losses: Zone | None
     returns_column: str
     var_column: str
 
@@ -103,12 +105,13 @@ def warnings(sample: Sample) -> list[str]:
             f"Column {sample.var_column!r} seems to hold a {stated[1]}% VaR, but level {sample.level:g} "
             f"tests a {100 * (1 - tail):g}% VaR."
         )
-    if _names_losses(sample.returns_column):
+    if sample.as_losses:
         found.append(
-            f"Column {sample.returns_column!r} was read as returns, with gains positive. If it holds "
-            "positive losses, long and short are the other way round; change its sign."
+            f"Column {sample.returns_column!r} was read with gains positive. If its positive numbers are "
+            f"losses, give --outcomes losses: there are then {sample.as_losses.exceptions:,} exception(s), "
+            f"{sample.as_losses.colour}."
         )
-    elif sample.long_side:
+    if sample.long_side:
         found.append(
             f"Level {sample.level:g} tested the SHORT side. For a long position's {100 * (1 - tail):g}% VaR, "
             f"give --level {tail:g} --losses: the long side has {sample.long_side.exceptions:,} "
@@ -119,7 +122,9 @@ def warnings(sample: Sample) -> list[str]:
 
 def _names_losses(column: str) -> bool:
     name = fold(column)
-    return bool(re.search(r"\b(loss|perdida)", name)) and not re.search(r"profit|gain|ganancia", name)
+    return bool(re.search(r"\b(loss|perdida|perda)", name)) and not re.search(
+        r"profit|gain|ganancia|utilidad|beneficio|lucro", name
+    )
 
 
 def _named(sample: Sample) -> str:
@@ -128,19 +133,34 @@ def _named(sample: Sample) -> str:
 
 
 def backtest_file(
-    path: Path, options: FileOptions, columns: Mapping[str, str | None], level: float | None, losses: bool
+    path: Path,
+    options: FileOptions,
+    columns: Mapping[str, str | None],
+    level: float | None,
+    losses: bool,
+    outcomes: Literal["gains", "losses"] | None = None,
 ) -> list[Sample]:
     """Backtest a file, with one `Sample` for each combination of its columns series, model and level.
 
     `columns` gives the column name for each of `returns`, `var`, `es` and `expectile`, or None to find it
-    from the headers. With `losses`, the file's forecasts are positive losses.
+    from the headers. With `losses`, the file's forecasts are positive losses. `outcomes` says what a
+    positive return is.
     """
     table = read_table(path, options)
     for note in table.notes:
         log.warning("%s", note)
     try:
         chosen = {role: _column(table, role, given, columns) for role, given in columns.items()}
-        return [_sample(table, group, rows, chosen, losses) for group, rows in _groups(table, level)]
+        returns = chosen["returns"] or ""
+        if outcomes is None and _names_losses(returns):
+            raise FileError(
+                f"column {returns!r} seems to hold losses. If a loss is positive in it, give --outcomes "
+                "losses. If a loss is negative, give --outcomes gains"
+            )
+        if outcomes == "losses":
+            table = replace(table, frame=table.frame.assign(**{returns: -table.frame[returns]}))
+        samples = [_sample(table, group, rows, chosen, losses) for group, rows in _groups(table, level)]
+        return [replace(each, as_losses=None) if outcomes else each for each in samples]
     except (UsageError, InvalidInput) as error:
         raise FileError(f"{path}: {error}") from None
 
@@ -191,7 +211,10 @@ def _groups(table: Table, level: float | None) -> Iterator[tuple[dict[str, Any],
         if table.date_column:
             dates = rows[table.date_column]
             for row, day in dates[dates.duplicated()].items():
-                raise FileError(f"row {row} repeats the date {day:%Y-%m-%d}; give one forecast a day")
+                raise FileError(
+                    f"row {row} repeats the date {day:%Y-%m-%d}; give one forecast a day, "
+                    "or choose the rows of one method with --select"
+                )
             rows = rows.sort_values(table.date_column)
         yield dict(zip(keys, values, strict=True)), rows
 
@@ -201,9 +224,12 @@ def _sample(
 ) -> Sample:
     level, returns, var = group["level"], chosen["returns"] or "", chosen["var"] or ""
     tests = _tested(table, rows, chosen, level, losses)
-    long_side = None
+    long_side = as_losses = None
     if level > 0.5 and not _has_both_tails(table, group):
         long_side = _zone(backtest(rows[returns].to_numpy(), -rows[var].to_numpy(), tail_probability(level)))
+    elif level < 0.5 and _zone(tests).colour == "green":
+        mirrored = _zone(backtest(-rows[returns].to_numpy(), -rows[var].abs().to_numpy(), level))
+        as_losses = None if mirrored.colour == "green" else mirrored
     has_return = rows[returns].notna()
     return Sample(
         group=group,
@@ -213,6 +239,7 @@ def _sample(
         without_return=rows.index[~has_return].tolist(),
         without_var=rows.index[has_return & rows[var].isna()].tolist(),
         long_side=long_side,
+        as_losses=as_losses,
         returns_column=returns,
         var_column=var,
     )

@@ -23,6 +23,7 @@ from tasks.ingest import Batch, load_quotes
 from tasks.ingest.loading import SharedFiles
 from tasks.network.proxies import named_proxies
 from tasks.portfolios.positions import read_positions
+from tasks.portfolios.trades import read_trades
 from tasks.publish.notify.smtp import send_mail
 from tasks.publish.notify.webhook import Webhook, configured_webhook
 from tasks.store import schema
@@ -81,9 +82,10 @@ def try_inputs(config: Config) -> list[Trial]:
                 read = partial(_source_prices, config, source)
                 trials.append(partial(tried, f"{name}, {role} {source}", read, _SOURCE_ADVICE))
     for name, book in config.portfolios.items():
-        if book.positions_file:
-            read = partial(_positions, config, book)
-            trials.append(partial(tried, f"{name}, positions {book.positions_file}", read))
+        if book.holdings_file:
+            what = "trades" if book.trades_file else "positions"
+            read = partial(_holdings, what, config, book)
+            trials.append(partial(tried, f"{name}, {what} {book.holdings_file}", read))
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return list(pool.map(lambda trial: trial(), trials))
 
@@ -102,9 +104,9 @@ def _prices(batches: Sequence[Batch]) -> str:
     return _span("prices", dates, [note for batch in batches for note in batch.notes])
 
 
-def _positions(config: Config, book: PortfolioConfig) -> str:
-    rows, notes = read_positions(config, book)
-    return _span("positions", rows["date"], notes)
+def _holdings(what: str, config: Config, book: PortfolioConfig) -> str:
+    rows, notes = (read_trades if book.trades_file else read_positions)(config, book)
+    return _span(what, rows["date"], notes)
 
 
 def _span(what: str, dates: pd.Series, notes: Sequence[str]) -> str:

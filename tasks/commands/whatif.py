@@ -13,43 +13,45 @@ from riskcore.arrays import position_of, sides_of
 from tasks.config import Config
 from tasks.config.document import conversion_fault, not_among
 from tasks.config.forecast import ForecastKeys
+from tasks.config.portfolio import rate_of
 from tasks.errors import TailwatchError, UsageError
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
 from tasks.forecast.schedule import make_schedule
 from tasks.forecast.stored import load_stored
 from tasks.forecast.units import compute_batch
-from tasks.market.factors import Factor, risk_factors
-from tasks.market.legs import Leg, included_in, instrument_of
+from tasks.market.definitions import ALWAYS, Dated, Definition, overlaid
+from tasks.market.factors import Factor
+from tasks.market.legs import NEVER, Leg, included_in
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_subject
-from tasks.portfolios.valuation import Valuation
+from tasks.portfolios.currencies import check_currencies
+from tasks.portfolios.stage import risk_factors, stored_returns
+from tasks.portfolios.valuation import Valuation, needed_on
 from tasks.run.cores import usable_cores
 from tasks.store.groups import Groups
 from tasks.store.inputs import StoredInputs
 from tasks.store.ledger import read_published_ledger
 from tasks.store.published import Record
-from tasks.validate.trading_days import place
 
 
-def stored_returns(inputs: StoredInputs, names: list[str]) -> dict[str, pd.DataFrame]:
-    [run] = inputs.ledger.records("last_configuration")
-    then, returns = Config.from_recorded(run["configuration"]).series, {}
-    for name in names:
-        series, settings = inputs.config.series[name], set(ForecastKeys.model_fields)
-        if name not in then or then[name].model_dump(exclude=settings) != series.model_dump(exclude=settings):
+def _stored_factors(inputs: StoredInputs, portfolio: str, more: Sequence[str]) -> dict[str, Factor]:
+    """The factors of the portfolio and of `more` series, as the last run stored them."""
+    then = Config.from_recorded(
+        inputs.ledger.records("configurations", run_id=inputs.run_id)[0]["configuration"]
+    )
+    config, returns, apart = inputs.config, {}, {*ForecastKeys.model_fields, "currency", "history_proxy"}
+    held = [name for name in (*inputs.series_held(portfolio), *more) if name in config.series]
+    for name in {*held, *(config.series[name].history_proxy or name for name in held)}:
+        series = config.series[name]
+        if name not in then.series or then.series[name].model_dump(exclude=apart) != series.model_dump(
+            exclude=apart
+        ):
             raise UsageError(
                 f"series.{name} is new or has changed since the last run; run `tailwatch run` first"
             )
-        days = inputs.ledger.frame("days", series=name)
-        if len(days):
-            quoted = place(series, inputs.quotes_of(name))[["quote_date", "quote", "next_date"]]
-            days = days.merge(quoted.astype({"quote_date": days["quote_date"].dtype})).sort_values("date")
-            spans, values = days["span"].fillna(1).astype("int64"), days["quote"] * series.scale
-            returns[name] = (
-                days.assign(span=spans, value=values).fillna({"declared_split": 1.0}).reset_index(drop=True)
-            )
-    return returns
+        returns[name] = stored_returns(inputs, name, series)
+    return risk_factors(inputs, [portfolio], returns)
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,19 @@ class Trade:
 
 @dataclass(frozen=True)
 class TradedInputs(StoredInputs):
-    """StoredInputs in which `filed` replaces the stored positions of some portfolios."""
+    """The configuration holds from the close of `day`, and `filed` replaces stored positions."""
 
+    day: np.datetime64 = NEVER
     filed: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def positions(self, portfolio: str) -> pd.DataFrame:
         return self.filed[portfolio] if portfolio in self.filed else super().positions(portfolio)
+
+    def definitions(self, portfolio: str) -> list[Dated]:
+        today = Definition.of(self.config, portfolio, self.in_file(portfolio))
+        if not (record := self.recorded_definitions(portfolio)):
+            return [Dated(ALWAYS, today, self.run_id)]
+        return overlaid(record, Dated(self.day, today, self.run_id), NEVER)
 
 
 def read_trades(
@@ -86,7 +95,7 @@ def read_trades(
         owner, holding = _owner(inputs, portfolio, leg)
         own = {each.holding: each.fx for each in inputs.legs(owner)}
         fx = converted.get(leg, config.portfolios[owner].fx.get(holding))
-        if fx is not None and fx not in config.series:
+        if fx is not None and rate_of(fx, config.series)[0] not in config.series:
             raise UsageError(f"--fx: {not_among('series', fx, config.series)}")
         if (
             leg in converted
@@ -133,29 +142,26 @@ def _owner(inputs: StoredInputs, portfolio: str, leg: str) -> tuple[str, str]:
     )
 
 
-def with_trades(
-    inputs: StoredInputs, trades: Sequence[Trade], factors: Mapping[str, Factor], day: np.datetime64
-) -> StoredInputs:
-    """A positions file gains a row on `day`. Fixed positions or weights change as if they had been edited."""
-    traded = TradedInputs(inputs.ledger, inputs.config, inputs.run_id)
+def with_trades(traded: TradedInputs, trades: Sequence[Trade], factors: Mapping[str, Factor]) -> TradedInputs:
+    """A file gains a row on the day. Fixed positions or weights change as if they had been edited."""
+    day = traded.day
     for trade in trades:
         config, holding = traded.config, trade.holding
-        book, leg = config.portfolios[trade.owner], Leg(holding, trade.fx)
-        for name in leg.series(config):
+        book, leg = config.portfolios[trade.owner], Leg(holding, trade.fx, terms=config.contract(holding))
+        for name in needed_on([leg], factors, day):
             if name not in factors or factors[name].dates[0] > day:
                 raise UsageError(f"{name} has no stored price up to {day}; run `tailwatch run` first")
-        instrument = instrument_of(config, leg)
-        if instrument.maturity and np.datetime64(instrument.maturity) <= day:
-            raise UsageError(f"{holding} matured on {instrument.maturity}, so it cannot be traded")
+        if leg.maturity and np.datetime64(leg.maturity) <= day:
+            raise UsageError(f"{holding} matured on {leg.maturity}, so it cannot be traded")
         keys: dict[str, object] = {"fx": book.fx | ({holding: trade.fx} if trade.fx else {})}
-        if book.positions_file:
+        if book.holdings_file:
             rows = _filed(traded.positions(trade.owner), trade, factors, day)
             traded = replace(traded, filed={**traded.filed, trade.owner: rows})
         elif book.positions:
             keys["positions"] = book.positions | {holding: book.positions.get(holding, 0.0) + trade.units}
         else:
             assert book.weights and book.value
-            price = Valuation([instrument], factors, np.array([day])).exposures(np.array([-1])).item()
+            price = Valuation([leg], factors, np.array([day])).exposures(np.array([-1])).item()
             weight = book.weights.get(holding, 0.0) + trade.units * price / book.value
             keys["weights"] = book.weights | {holding: weight}
         traded = replace(traded, config=_edited(config, trade.owner, keys))
@@ -202,25 +208,38 @@ def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequenc
         raise UsageError(not_among("portfolio", portfolio, config.portfolios))
     with read_published_ledger(config) as ledger:
         [last] = ledger.records("runs_so_far")
-        inputs = StoredInputs(ledger, config, last["last_run"])
+        inputs = TradedInputs(ledger, config, last["last_run"], np.datetime64(last["cutoff"]))
         trades = read_trades(inputs, portfolio, texts, rates)
-        legs = [*inputs.legs(portfolio), *(Leg(trade.holding, trade.fx) for trade in trades)]
-        names = [name for name in config.series if any(name in leg.series(config) for leg in legs)]
-        factors = risk_factors(config, stored_returns(inputs, names))
-        before = portfolio_subject(inputs, portfolio, factors, last["cutoff"])
-        day = before.dates[-1]
-        after = portfolio_subject(
-            with_trades(inputs, trades, factors, day), portfolio, factors, last["cutoff"]
+        legs = [Leg(trade.holding, trade.fx, terms=config.contract(trade.holding)) for trade in trades]
+        factors = _stored_factors(
+            inputs, portfolio, [name for leg in legs for name in leg.series(config.series)]
         )
+        day = portfolio_subject(replace(inputs, day=NEVER), portfolio, factors, last["cutoff"]).dates[-1]
+        inputs = replace(inputs, day=day)
+        before = portfolio_subject(inputs, portfolio, factors, last["cutoff"])
+        traded = with_trades(inputs, trades, factors)
+        after = portfolio_subject(traded, portfolio, factors, last["cutoff"])
         notes = [
             f"{trade.holding} is a new leg, and is assumed to be in the currency of {trade.owner}; if it is "
             f"not, add --fx {trade.holding}=SERIES"
             for trade in trades
             if trade.fx is None and trade.holding not in {leg.holding for leg in inputs.legs(trade.owner)}
         ]
-        if day < np.datetime64(last["cutoff"]) and before.next_dates[-1] < np.datetime64(last["cutoff"]):
+        new = {trade.holding for trade in trades}
+        notes += [
+            note
+            for leg in traded.legs(portfolio)
+            if leg.holding in new
+            for note in check_currencies(traded.config, portfolio, leg)
+        ]
+        if after.book and (young := after.book.estimated_history[-1]):
             notes.append(
-                f"The prices of {portfolio} end on {day}, though the last run was for {last['cutoff']}"
+                f"The figures rest partly on estimates for the days before the first price of {young}"
+            )
+        if late := [name for name, due in before.awaited.items() if due <= np.datetime64(last["cutoff"])]:
+            notes.append(
+                f"The figures are from the close of {day}. The last run was for {last['cutoff']}, and lacked "
+                f"the latest price of {', '.join(late)}"
             )
         if after.dates[-1] != day:
             notes.append(

@@ -10,11 +10,11 @@ from typing import Self
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from tasks.config.forecast import ForecastKeys, Settings, resolve
-from tasks.config.instruments import CurveConfig, Curves, InstrumentConfig
+from tasks.config.instruments import Contract, CurveConfig, Curves, InstrumentConfig
 from tasks.config.kinds import KINDS
 from tasks.config.operation import NotifySettings, ReportSettings, ScheduleSettings, StoreSettings
 from tasks.config.origin import SourceSettings
-from tasks.config.portfolio import PortfolioConfig
+from tasks.config.portfolio import PortfolioConfig, rate_of
 from tasks.config.section import Section
 from tasks.config.series import SeriesConfig
 from tasks.config.stress import SPELL_NAME, Scenario, parse_shock
@@ -65,12 +65,13 @@ def conversion_fault(
     holding: str, rate: str, instruments: Mapping[str, InstrumentConfig], series: Series
 ) -> str | None:
     """Why the series `rate` cannot convert the currency of a leg or included portfolio, or None if it can."""
+    rate, divides = rate_of(rate, series)
     if holding == rate:
         return f"{holding} is already priced in the currency that it converts to; remove it from fx"
     if not series[rate].rules.proportional:
         kind = series[rate].kind
         return f"{holding} needs an exchange rate, and {rate} is a {kind}; name a series of exchange rates"
-    if holding in instruments and instruments[holding].prices.get("fx") == rate:
+    if not divides and holding in instruments and instruments[holding].prices.get("fx") == rate:
         return f"{holding} is a forward on {rate}, so its value is converted already; remove it from fx"
     return None
 
@@ -158,6 +159,15 @@ class Config(Section):
             if not name.strip() or not name.isprintable():
                 raise ValueError(f"{name!r} cannot be a name: it is blank or contains a control character")
         for name, series in self.series.items():
+            if (proxy := series.history_proxy) is not None:
+                if proxy not in self.series:
+                    raise ValueError(
+                        f"series.{name}.history_proxy: {not_among('series', proxy, self.series)}"
+                    )
+                if proxy == name or self.series[proxy].kind != series.kind:
+                    raise ValueError(
+                        f"series.{name}.history_proxy: name another series of kind {series.kind}"
+                    )
             for driver in series.drivers:
                 if driver not in self.series:
                     raise ValueError(f"series.{name}.drivers: {not_among('series', driver, self.series)}")
@@ -170,7 +180,8 @@ class Config(Section):
             if name in self.series:
                 raise ValueError(f"{name!r} names both a series and a portfolio; rename one")
             held = () if book.includes else (*book.stated_legs, *book.fx)
-            for legs, known in ((held, self.holdable), (book.fx.values(), self.series)):
+            rates = [rate_of(rate, self.series)[0] for rate in book.fx.values()]
+            for legs, known in ((held, self.holdable), (rates, self.series)):
                 for leg in (leg for leg in legs if leg not in known):
                     raise ValueError(f"portfolios.{name}: {not_among('series', leg, known)}")
             for leg, rate in book.fx.items() if info.context != _RECORDED else ():
@@ -210,10 +221,17 @@ class Config(Section):
                     raise ValueError(f"{table}.{name}: {error}") from None
         return resolved
 
-    @cached_property
+    @property
     def holdable(self) -> tuple[str, ...]:
         """What a portfolio may hold: the series, then the instruments."""
         return (*self.series, *self.instruments)
+
+    def contract(self, holding: str) -> str | None:
+        """An instrument's `Contract` as JSON, or None for a series."""
+        if (terms := self.instruments.get(holding)) is None:
+            return None
+        contract = Contract(terms=terms, curves={name: self.curves[name] for name in terms.curves})
+        return json.dumps(contract.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
 
     def shocked_series(self, scenario: Scenario) -> dict[str, str]:
         """The scenario's shocks by series.
@@ -248,7 +266,7 @@ class Config(Section):
         tables: dict[str, dict[str, object]] = {"series": {}, "portfolios": {}}
         for table, members in (("series", self.series), ("portfolios", self.portfolios)):
             for name, own in members.items():
-                keys = own.model_dump(mode="json", exclude_none=True)
+                keys = own.model_dump(mode="json", exclude_none=True, by_alias=True)
                 tables[table][name] = keys | self.settings[name].as_keys()
         for table in ("curves", "instruments", "stress"):
             if dumped := self.model_dump(mode="json", include={table}, exclude_none=True, by_alias=True)[

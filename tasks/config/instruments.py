@@ -112,3 +112,10 @@ class ForwardTerms(Terms):
 _Types = BondTerms | ForwardTerms
 InstrumentConfig = Annotated[_Types, Field(discriminator="type")]
 TYPES = [get_args(terms.model_fields["type"].annotation)[0] for terms in get_args(_Types)]
+
+
+class Contract(Section):
+    """An instrument's terms, with the curves that they name: all that is needed to build it."""
+
+    terms: InstrumentConfig
+    curves: dict[str, CurveConfig]

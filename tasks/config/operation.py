@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -16,19 +16,12 @@ from pydantic import (
     model_validator,
 )
 
+from tasks.config.file_options import TimeZone
 from tasks.config.section import Section
 
 WebhookFormat = Literal["json", "slack", "teams", "google-chat", "discord"]
 
 _SMTP_PORTS = {"starttls": 587, "tls": 465, "none": 25}
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f'unknown time zone {name!r}; use a name such as "America/Bogota"') from None
-    return name
 
 
 def _mailbox(given: str) -> str:
@@ -64,7 +57,7 @@ class ScheduleSettings(Section):
     """`[schedule]`: when `tailwatch serve` runs the day. `timezone` also decides what "today" is."""
 
     cron: str = "30 19 * * 1-5"
-    timezone: Annotated[str, AfterValidator(_known_zone)] = "America/Bogota"
+    timezone: TimeZone = "America/Bogota"
 
     def today(self) -> date:
         return datetime.now(ZoneInfo(self.timezone)).date()

@@ -1,12 +1,32 @@
 """A `[portfolios.NAME]` table."""
 
+from collections.abc import Container
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from tasks.config.file_options import FileOptions
+from tasks.config.file_options import FileOptions, Texts
 from tasks.config.forecast import ForecastKeys
 from tasks.config.section import Section
+
+
+def rate_of(text: str, series: Container[str]) -> tuple[str, bool]:
+    """The series in a value of `fx`, and whether it divides, as in "1/GBPUSD". A series' own name wins."""
+    return (text, False) if text in series or not text.startswith("1/") else (text[2:], True)
+
+
+class StressPeriod(Section):
+    """The approved period of a portfolio's stressed VaR."""
+
+    first: date = Field(alias="from")
+    last: date = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _a_year(self) -> Self:
+        if not 355 <= (self.last - self.first).days <= 375:
+            raise ValueError(f"a stress period is twelve months, and {self.first} to {self.last} is not")
+        return self
 
 
 class Limit(Section):
@@ -28,26 +48,35 @@ class Limit(Section):
 
 
 class PortfolioConfig(FileOptions, ForecastKeys):
-    """A book of series: fixed units, fixed weights of a value, units by date from a file, or other books.
+    """A book of series: fixed units, fixed weights of a value, a file of positions or trades, or other books.
 
     `fx` names, for each leg or included book in another currency, the series that converts it.
-    The file options say how to read `positions_file`. In a long table, `column` is the column of units.
+    The file options say how to read the `holdings_file`. In a long table, `column` is the column of units.
+    `ignore` lists the cells of the rows, and the headers of the columns, to leave out of that file.
     """
 
     positions: dict[str, float] | None = None
     weights: dict[str, float] | None = None
     value: PositiveFloat | None = None
     positions_file: str | None = None
+    trades_file: str | None = None
+    ignore: Texts = ()
     fx: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     currency: str | None = None
     hedge_with: str | None = None
     limit: Limit | None = None
     limits: tuple[Limit, ...] | None = None
     includes: tuple[str, ...] | None = None
+    stress_period: StressPeriod | None = None
 
     @property
     def all_limits(self) -> tuple[Limit, ...]:
         return (*filter(None, [self.limit]), *(self.limits or ()))
+
+    @property
+    def holdings_file(self) -> str | None:
+        """The file from which its dated positions come, whether it lists positions or trades."""
+        return self.positions_file or self.trades_file
 
     @property
     def stated_legs(self) -> tuple[str, ...]:
@@ -56,24 +85,24 @@ class PortfolioConfig(FileOptions, ForecastKeys):
 
     @model_validator(mode="after")
     def _one_book(self) -> Self:
-        if (
-            sum(bool(book) for book in (self.positions, self.weights, self.positions_file, self.includes))
-            != 1
-        ):
-            raise ValueError("give exactly one of these keys: positions, weights, positions_file or includes")
+        books = (self.positions, self.weights, self.positions_file, self.trades_file, self.includes)
+        if sum(map(bool, books)) != 1:
+            raise ValueError(
+                "give exactly one of these keys: positions, weights, positions_file, trades_file or includes"
+            )
         if (self.weights is None) != (self.value is None):
             raise ValueError("weights and value go together: give both, or neither")
         if self.weights and max(map(abs, self.weights.values())) > 10:
             raise ValueError("weights are fractions of value: write 0.4 for 40%")
-        if self.select:
-            raise ValueError("select applies to a file of prices; give each portfolio its own positions file")
+        if (self.select or self.ignore) and not self.holdings_file:
+            raise ValueError("select and ignore apply to a positions_file or a trades_file; remove them")
         if self.includes:
             for part in set(self.fx) - set(self.includes):
                 raise ValueError(
                     f"fx: {part!r} is not included in this portfolio, which includes "
                     f"{', '.join(self.includes)}"
                 )
-        elif not self.positions_file:
+        elif not self.holdings_file:
             for leg in (*self.fx, *filter(None, [self.hedge_with])):
                 if leg not in self.stated_legs:
                     raise ValueError(f"{leg!r} is not a leg; the legs are {', '.join(self.stated_legs)}")

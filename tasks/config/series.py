@@ -36,6 +36,7 @@ class Thresholds(Section):
     large_move_factor: Factor = 1.75
     yield_jump_points: PositiveFloat = 4.0
     large_move_points: PositiveFloat = 2.5
+    fraction_below: NonNegativeFloat = 0.5
     spike_deviations: PositiveFloat = 8.0
     repeat_days: Days = 2
     gap_days: Days | None = None
@@ -74,7 +75,8 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     """One price series.
 
     `proxy` names the series that it substitutes for. Every output is labelled if `proxy` or `simulated` is
-    set.
+    set. In a portfolio, `history_proxy` stands in for the days before the first price. If `dividends` is not
+    set, a dividend in the file is a finding.
     """
 
     calendar: CalendarName | None = None
@@ -85,11 +87,14 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     roll: Literal["month-end"] | None = None
     instrument: Literal["spot", "future"] | None = None
     splits: dict[date, PositiveFloat] = {}  # noqa: RUF012 (pydantic copies defaults)
+    dividends: bool | None = None
     range: bool = True
     drivers: tuple[str, ...] = ()
     forecast: bool = True
     kind: Literal["price", "yield"] = "price"
     maturity: PositiveFloat | None = None
+    currency: str | None = None
+    history_proxy: str | None = None
     proxy: str | None = None
     simulated: bool = False
     edition: str | None = None
@@ -130,6 +135,6 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
             raise ValueError('kind = "yield" and maturity (in years) go together: give both, or neither')
         if (self.closed or self.open) and self.calendar is None:
             raise ValueError("closed and open change the days of a calendar, so set calendar too")
-        if self.splits and not self.rules.proportional:
-            raise ValueError(f"splits apply to prices, not to {self.kind}s; remove them")
+        if (self.splits or self.dividends) and not self.rules.proportional:
+            raise ValueError(f"splits and dividends apply to prices, not to {self.kind}s; remove them")
         return self

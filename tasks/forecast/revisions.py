@@ -50,6 +50,14 @@ HISTORY: dict[str, tuple[Revision, ...]] = {
             "today's positions.",
             corrects=True,
         ),
+        Revision(
+            "A young series no longer shortens a portfolio's history: its earlier days are estimated. A "
+            "point of a curve that no position is exposed to is left out. A portfolio that changes its legs "
+            "is fitted on the days of its last refit. Past days keep the positions and terms that they had. "
+            "A split beside an adjusted close now converts the units of a positions file. Yields that look "
+            "like fractions are held out until they are scaled or accepted.",
+            corrects=True,
+        ),
     ),
 }
 

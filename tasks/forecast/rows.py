@@ -17,7 +17,8 @@ from tasks.forecast.official import Official
 from tasks.forecast.revisions import RETURNS, as_text
 from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Figures
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates
+from tasks.market.subjects import Subject
 from tasks.store.ledger import Rows
 
 # The status of a forecast that was made without a driver's latest price.
@@ -84,6 +85,7 @@ def forecast_rows(schedule: Schedule, figures: Figures, cells: Bools, versions: 
         "label": subject.label,
         "fit_id": _texts(schedule.fit_ids(fitted_as), figures.blocks[row]) if fitted_as else None,
         "book_id": None if schedule.book_ids is None else schedule.book_ids[day],
+        "estimated_history": subject.book.estimated_history[day] if subject.book else None,
         "revisions": as_text([*schedule.methods(figures.model), RETURNS]),
         "inputs": np.where((status == "ok")[row], own[day], carried[day]),
     }
@@ -134,6 +136,7 @@ def book_rows(schedule: Schedule, days: Ints) -> Rows:
         "instrument": _texts(book.instruments, leg),
         "part": _texts([each.path[0] if each.path else None for each in book.definitions], leg),
         "route": _texts([each.route for each in book.definitions], leg),
+        "terms": _texts([each.terms for each in book.definitions], leg),
         "units": book.units[day, leg],
         "exposure": book.exposures[day, leg],
         "is_hedge": book.hedges[day] == leg,

@@ -19,7 +19,8 @@ from riskcore.ties import thin_from, tied
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import TailwatchError
 from tasks.forecast.revisions import as_text, methods_behind, revised_since
-from tasks.market.subjects import Dates, Past, Subject
+from tasks.market.calendars import Dates
+from tasks.market.subjects import Past, Subject
 from tasks.store.fingerprints import Prints, mix, of_names, of_ranges
 
 # On a thin history, models skip the unchanged prices. The same returns are then a different input, so they
@@ -34,6 +35,7 @@ class Refits:
     A "day" is an index into the dates of the `Subject`, and a "position" is an index into its past returns.
     On day i, `positions[i]` returns are known. The day belongs to block `blocks[i]`, which is -1 before the
     first fit. Block b is fitted on day `days[b]`, on the returns from position `starts[b]` to `ends[b]`.
+    Those returns end on day `anchors[b]`. It is earlier than `days[b]` only if new legs forced the fit.
 
     If that fit fails, only a fit of the same book may replace it: one from block `since[b]` or later. `thin`
     marks the days whose history has so many unchanged prices that models are given only the days on which the
@@ -43,6 +45,7 @@ class Refits:
     positions: Ints
     blocks: Ints
     days: Ints
+    anchors: Ints
     starts: Ints
     ends: Ints
     manual: Bools
@@ -62,26 +65,36 @@ class Refits:
         )
 
 
-def make_refits(subject: Subject, manual: Bools, new_book: Bools) -> Refits:
+def make_refits(subject: Subject, manual: Bools, new_legs: Bools, traded: Bools) -> Refits:
     """Refit on the first day with `min_window` returns, on the day before each period, and on request.
 
-    `new_book` marks the days on which the model is given another book, so no earlier fit can be used.
+    No earlier fit can be used on a day with `new_legs`, or on one that is `traded`. New legs are fitted on
+    the days of the last refit, so that adding a negligible one does not move the figures.
     """
     settings, positions, periods = subject.settings, subject.positions, _periods(subject)
     enough = positions >= settings.min_window
-    first_fit = int(enough.argmax())
-    anew = new_book | np.diff(enough, prepend=False)
-    refits = np.append(False, periods[1:] != periods[:-1]) | manual | anew
+    first_fit, began = int(enough.argmax()), np.diff(enough, prepend=False)
+    anew = new_legs | traded | began
+    regular = np.append(False, periods[1:] != periods[:-1]) | manual | began | traded & ~new_legs
+    refits = regular | anew
     refits[:first_fit] = False
     days = np.flatnonzero(refits)
-    ends = positions[days]
+    anchors = np.maximum.accumulate(np.where(regular[days], days, 0))
+    pasts = (subject.pasts[number] for number in subject.past_of[days])
+    ends = np.array(
+        [
+            np.searchsorted(past.dates, day, "right")
+            for past, day in zip(pasts, subject.dates[anchors], strict=True)
+        ]
+    )
+    anchors, ends = np.where(ends >= settings.min_window, (anchors, ends), (days, positions[days]))
     starts = np.maximum(ends - settings.window, 0) if settings.window else np.zeros_like(ends)
     since = np.maximum.accumulate(np.where(anew[days], np.arange(len(days)), 0))
     thin = np.zeros(len(positions), dtype=bool)
     for own, start, end in zip(np.split(np.arange(len(positions)), days)[1:], starts, ends, strict=True):
         known = subject.pasts[subject.past_of[own[0]]].returns[start : positions[own[-1]]]
         thin[own] = positions[own] - start >= _thin_from(known, end - start)
-    return Refits(positions, np.cumsum(refits) - 1, days, starts, ends, manual[days], since, thin)
+    return Refits(positions, np.cumsum(refits) - 1, days, anchors, starts, ends, manual[days], since, thin)
 
 
 def _thin_from(known: Floats, window: int) -> float:
@@ -245,7 +258,7 @@ class Schedule:
         for follows in (False, True) if subject.book else (False,):
             refits = self.on_positions if follows else self.on_legs
             blocks = np.maximum(refits.blocks, 0)
-            timing = [subject.dates, subject.next_dates, subject.dates[refits.days][blocks]]
+            timing = [subject.dates, subject.next_dates, subject.dates[refits.anchors][blocks]]
             timing += [refits.manual[blocks].astype(np.int64), (refits.blocks < 0).astype(np.int64)]
             held: list[np.ndarray] = [] if self.book_ids is None else [self.book_ids]
             held += [self._weight_prints[refits.days][blocks]] if follows else []
@@ -291,6 +304,6 @@ def make_schedule(subject: Subject, manual_refits: Dates) -> Schedule:
         )
     manual = np.isin(subject.dates, manual_refits)
     new_legs = np.diff(subject.past_of, prepend=subject.past_of[0]) != 0
-    on_legs = make_refits(subject, manual, new_legs)
-    on_positions = make_refits(subject, manual, new_legs | subject.book.traded) if subject.book else on_legs
+    on_legs = make_refits(subject, manual, new_legs, np.zeros_like(manual))
+    on_positions = make_refits(subject, manual, new_legs, subject.book.traded) if subject.book else on_legs
     return Schedule(subject, max(int(on_legs.days[0]), subject.first_day), on_legs, on_positions)

@@ -12,7 +12,8 @@ from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
 from tasks.forecast.schedule import make_schedule
 from tasks.forecast.stored import find_due, load_stored
 from tasks.forecast.units import Computed, Figures, Unit
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates
+from tasks.market.subjects import Subject
 from tasks.run.cores import usable_cores
 from tasks.run.outcomes import Problems
 from tasks.run.progress import progress

@@ -9,6 +9,7 @@ import pandas as pd
 from riskcore.arrays import Bools, Floats, Ints
 from tasks.forecast.revisions import corrected_since, revised_since
 from tasks.forecast.schedule import Schedule
+from tasks.market.subjects import locate
 from tasks.run.scope import Scope
 from tasks.store.groups import Groups, of_models
 
@@ -37,12 +38,6 @@ class Stored:
     def risk(self, models: Sequence[int], days: Ints) -> Floats:
         """VaR, ES and expectile as (models, 3, days, levels), with NaN where there is none."""
         return np.moveaxis(self.figures[self.rows[np.ix_(np.array(models), days)]], -1, 1).copy()
-
-
-def locate(grid: np.ndarray, values: np.ndarray) -> tuple[Ints, Bools]:
-    """Where each value stands in the sorted grid, and whether it is there at all."""
-    index = np.minimum(np.searchsorted(grid, values), len(grid) - 1)
-    return index, grid[index] == values
 
 
 def inputs_changed(schedule: Schedule, rows: pd.DataFrame, day: Ints) -> Bools:

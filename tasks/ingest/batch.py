@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-_COMPANIONS = ("split", "high", "low")
+_COMPANIONS = ("split", "high", "low", "adjusted_split", "dividend")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,21 +19,23 @@ class Batch:
     with different values keeps a row for each, in the publisher's order. Zero, negative and infinite
     values are kept for the quality checks.
 
-    It also has three floats, NaN where there is none: `split` (new shares per old share, on every row of
-    that date), and the day's `high` and `low`, in the unit of `value`.
+    It also has five floats, NaN where there is none. `split` is the new shares per old share, on every row of
+    that date, and `adjusted_split` is a split for which the values are known to be adjusted. The day's
+    `high`, `low` and `dividend` are in the unit of `value`. `dividend_column` heads the dividends.
     """
 
     location: str
     sha256: str
     quotes: pd.DataFrame
     notes: tuple[str, ...] = ()
+    dividend_column: str | None = None
 
 
 def as_quotes(rows: pd.DataFrame) -> pd.DataFrame:
     """Quotes from rows with `date`, `value` and, if a value is valid for several days, `until`.
 
-    The rows may have `split`, `high` and `low`, which describe the first of those days. Rows with the same
-    date and value are one quote; where they disagree on one of the three, it is NaN.
+    The rows may have the other columns of quotes, which describe the first of those days. Rows with the same
+    date and value are one quote; where they disagree on another column, it is NaN.
     """
     days = rows["date"].to_numpy("datetime64[D]")
     lengths = (rows.get("until", rows["date"]).to_numpy("datetime64[D]") - days).astype(np.int64) + 1

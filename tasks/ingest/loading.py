@@ -84,7 +84,7 @@ def _load_together(pattern: str, wanted: Sequence[FileOptions], base: Path) -> l
 def _batch_in(file: OpenFile, options: FileOptions, path: Path, location: str) -> Batch | Exception:
     try:
         found = prices_in(file, options)
-        return Batch(location, found.sha256, as_quotes(found.rows), found.notes)
+        return Batch(location, found.sha256, as_quotes(found.rows), found.notes, found.dividend_column)
     except FileError as error:
         # A new error has no traceback, which would keep the whole sheet in memory.
         return FileError(f"{path}: {error}")

@@ -20,7 +20,8 @@ _LEAST_FACTOR, _MOST_SCATTER = 0.001, 0.005
 # A factor beyond this stands out against a day's move, so the prices on either side can confirm it.
 _PLAIN_FACTOR = 0.1
 # What a publisher says of a day. A change in any of these is a new version.
-_PUBLISHED = ("value", "rival", "split")
+_EVENTS = ("split", "adjusted_split", "dividend")
+_PUBLISHED = ("value", "rival", *_EVENTS)
 
 
 def merged(batches: Sequence[Batch], rescalable: bool) -> pd.DataFrame:
@@ -28,9 +29,12 @@ def merged(batches: Sequence[Batch], rescalable: bool) -> pd.DataFrame:
     so_far = None
     for batch in batches:
         first = batch.quotes.drop_duplicates("date", keep="first")["value"].to_numpy()
-        rows = batch.quotes.drop_duplicates("date", keep="last").reindex(columns=["date", "value", "split"])
+        rows = batch.quotes.drop_duplicates("date", keep="last").reindex(columns=["date", "value", *_EVENTS])
         rows = rows.assign(
             source=batch.location, source_sha256=batch.sha256, previous=np.nan, rescaled=np.nan
+        )
+        rows["dividend_column"] = np.where(
+            rows["dividend"] > 0, np.array(batch.dividend_column), np.array(None)
         )
         rows["rival"] = np.where(_same(first, rows["value"].to_numpy()), np.nan, first)
         if so_far is not None:
@@ -47,12 +51,13 @@ def new_versions(older: pd.DataFrame, quotes: pd.DataFrame, rescalable: bool) ->
     they lack are added on that scale too. Otherwise the step between the two scales would pass for a return.
     """
     before = older.set_index("date").reindex(quotes["date"])
-    # A file that has no column of splits does not take back those that an earlier one gave.
     same_value = _same(before["value"].to_numpy(), quotes["value"].to_numpy())
-    quotes = quotes.assign(
-        split=np.where(same_value & quotes["split"].isna().all(), before["split"], quotes["split"])
-    )
-    same = np.all([_same(before[name].to_numpy(), quotes[name].to_numpy()) for name in _PUBLISHED], axis=0)
+    # A file that has no column of splits or dividends does not take back those that an earlier one gave.
+    absent = [name for name in _EVENTS if quotes[name].isna().all()]
+    absent += ["dividend_column"] * ("dividend" in absent)
+    quotes = quotes.assign(**{name: np.where(same_value, before[name], quotes[name]) for name in absent})
+    then, now = (each.fillna({"dividend": 0.0}) for each in (before, quotes))
+    same = np.all([_same(then[name].to_numpy(), now[name].to_numpy()) for name in _PUBLISHED], axis=0)
     replaced = before["value"].to_numpy()
     quotes = quotes.assign(previous=np.where(same_value | np.isnan(replaced), quotes["previous"], replaced))
     if not rescalable or not (found := _rescaling(quotes, replaced)):
@@ -78,6 +83,7 @@ def new_versions(older: pd.DataFrame, quotes: pd.DataFrame, rescalable: bool) ->
     rest = rest.assign(
         value=rest["value"] * factor,
         rival=rest["rival"] * factor,
+        dividend=rest["dividend"] * factor,
         previous=np.nan,
         rescaled=np.nan,
         source=f"rescaled to match {quotes['source'].iloc[0]}",
@@ -162,6 +168,10 @@ def store_quotes(run: Run, loads: Mapping[str, Load], problems: Problems) -> dic
             batches, rescalable = result(), series.rules.proportional
             problems.notes[name] += [note for batch in batches for note in batch.notes]
             quotes = merged(batches, rescalable)
+            if series.dividends and not any(batch.dividend_column for batch in batches):
+                problems.notes[name].append(
+                    "dividends = true, but no dividends were read beside its closes; see `tailwatch inspect`"
+                )
             # A rate in force from tomorrow was traded today.
             lag = timedelta(days=1 if series.dated == "in-force" else 0)
             future[name] = quotes[quotes["date"] > pd.Timestamp(run.today + lag)]

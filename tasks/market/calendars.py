@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from tasks.config import Config
 from tasks.config.series import CalendarName, SeriesConfig
 
+Dates = np.ndarray  # of datetime64[D]
+
 DAY = np.timedelta64(1, "D")
 EPOCH = np.datetime64("1970-01-01", "D")
 # Outside these years only weekends are closed.
@@ -149,7 +151,5 @@ _HOURS = {
 }
 
 
-def hours_of(config: Config, series: str) -> Hours:
-    return _HOURS.get(
-        config.series[series].calendar or "", Hours(time(9), time(16), config.schedule.timezone)
-    )
+def hours_of(config: Config, series: SeriesConfig) -> Hours:
+    return _HOURS.get(series.calendar or "", Hours(time(9), time(16), config.schedule.timezone))

@@ -1,18 +1,17 @@
 """One series as a risk factor, which can be looked up on any day, even one on which it does not trade."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
-from tasks.config import Config
-from tasks.config.kinds import FactorId
+from tasks.config.kinds import FactorId, Form, positive_prices
 from tasks.config.series import SeriesConfig
-from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, calendar_of
-from tasks.market.subjects import Dates
+from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, Dates, calendar_of
 
 # If the closes show no jump at a declared split, but show a split within this many rows, the two are taken to
 # be the same split with a wrong date.
@@ -34,38 +33,94 @@ class Split:
 
 @dataclass(frozen=True)
 class Factor:
-    """The columns of `daily_returns`. `moves` are the log returns of `prices`, net of splits."""
+    """The columns of `daily_returns`. `moves` are the log returns of `prices`, with splits and dividends.
 
+    `carry` is the part of each move that comes from the passing of time. `prices` are always positive: where
+    the real price is not, it is `prices + offsets`, and models see the returns `modelled` instead of `moves`.
+    """
+
+    id: FactorId
     config: SeriesConfig
     values: Floats
     dates: Dates
     next_dates: Dates
     prices: Floats
+    offsets: Floats
     moves: Floats
+    modelled: Floats
+    carry: Floats
     spans: Ints
     splits: tuple[Split, ...]
     excluded: np.ndarray
     calendar: Calendar | None
 
     @classmethod
-    def of(cls, config: SeriesConfig, days: pd.DataFrame) -> Self:
-        prices, splits = days["price"].to_numpy(), days["split"].fillna(1.0).to_numpy()
+    def of(cls, name: str, config: SeriesConfig, days: pd.DataFrame) -> Self:
+        real, splits = days["price"].to_numpy(), days["split"].fillna(1.0).to_numpy()
+        prices = positive_prices(real)
+        dates, values = days["date"].to_numpy("datetime64[D]"), days["value"].to_numpy()
+        worth = prices + days["dividend"].fillna(0.0).to_numpy()
+        moves = np.append(np.nan, np.log(splits[1:] * worth[1:] / prices[:-1]))
         return cls(
+            id=FactorId(name),
             config=config,
-            values=days["value"].to_numpy(),
-            dates=days["date"].to_numpy("datetime64[D]"),
+            values=values,
+            dates=dates,
+            carry=config.rules.carry(config, dates, values),
             next_dates=days["next_date"].to_numpy("datetime64[D]"),
             prices=prices,
-            moves=np.append(np.nan, np.log(splits[1:] * prices[1:] / prices[:-1])),
+            offsets=real - prices,
+            moves=moves,
+            modelled=np.where((real <= 0) | np.append(False, real[:-1] <= 0), days["log_return"], moves),
             spans=days["span"].to_numpy(),
             splits=tuple(_splits(config, days)),
             excluded=days["excluded"].to_numpy(object, na_value=None),
             calendar=calendar_of(config),
         )
 
-    def in_form(self, prices: Floats) -> Self:
+    def in_form(self, form: Form, prices: Floats) -> Self:
         """Another form of the same series, which has these levels."""
-        return replace(self, prices=prices, moves=np.append(np.nan, np.log(prices[1:] / prices[:-1])))
+        moves, none = np.append(np.nan, np.log(prices[1:] / prices[:-1])), np.zeros(len(prices))
+        named = FactorId(self.id.series, form)
+        return replace(self, id=named, prices=prices, moves=moves, modelled=moves, carry=none)
+
+    @property
+    def unknown_move(self) -> float:
+        """Its move under the shock that its kind assumes of a series with no history."""
+        rules = self.config.rules
+        return rules.shocked(self.config, self.values[0], rules.unknown_move)[self.id.form]
+
+    @cached_property
+    def _real(self) -> Bools:
+        """By row, whether the move is real."""
+        return np.append(False, ~self.excluded[1:].astype(bool))
+
+    def count_before(self, days: Dates) -> Ints:
+        """The number of real moves before each day."""
+        return np.searchsorted(self.dates[self._real], days)
+
+    def last_day_of(self, count: int) -> np.datetime64:
+        """The day by which it had that many real moves."""
+        day: np.datetime64 = self.dates[self._real][count - 1] if count else self.dates[0]
+        return day
+
+    def carry_until(self, days: Dates) -> Floats:
+        """The carry in all its real moves up to each day."""
+        return self._summed(self.carry, days)
+
+    def moves_on(self, days: Dates) -> Floats:
+        """Its real moves between those days, without carry."""
+        path = self._summed(self.moves - self.carry, days)
+        return np.diff(path, prepend=path[:1])
+
+    def _summed(self, values: Floats, days: Dates) -> Floats:
+        return np.cumsum(np.where(self._real, values, 0.0))[np.maximum(self.last_row(days), 0)]
+
+    def changes_across_zero(self, first: Dates, last: Dates) -> Floats:
+        """The real change between those days over the first day's `prices`. NaN if both ends are positive."""
+        start, end = (np.maximum(self.last_row(days), 0) for days in (first, last))
+        real, crosses = self.prices + self.offsets, (self.offsets[start] != 0) | (self.offsets[end] != 0)
+        return np.where(crosses, (real[end] - real[start]) / self.prices[start], np.nan)
 
     def last_row(self, days: Dates) -> Ints:
         """The row of the latest price on or before each day; -1 before the first."""
@@ -89,17 +144,13 @@ class Factor:
         return np.where(expected > days, expected, (self.calendar or WEEKDAYS).next_day(days))
 
 
-def risk_factors(config: Config, returns: Mapping[str, pd.DataFrame]) -> dict[str, Factor]:
-    """The factors of every series that has prices, from the frames of `daily_returns`."""
-    if not config.portfolios:
+def factors_of(name: str, config: SeriesConfig, days: pd.DataFrame) -> dict[str, Factor]:
+    """The factors of one series, from its frame of `daily_returns`."""
+    if not len(days):
         return {}
-    factors: dict[str, Factor] = {}
-    for name, days in returns.items():
-        if len(days):
-            own = factors[name] = Factor.of(config.series[name], days)
-            forms = own.config.rules.other_forms(own.values)
-            factors |= {FactorId(name, form): own.in_form(levels) for form, levels in forms.items()}
-    return factors
+    own = Factor.of(name, config, days)
+    others = (own.in_form(*each) for each in config.rules.other_forms(own.values).items())
+    return {factor.id: factor for factor in (own, *others)}
 
 
 def _splits(config: SeriesConfig, days: pd.DataFrame) -> Iterator[Split]:

@@ -1,12 +1,20 @@
 """The legs of a portfolio, and their instruments. A total has the legs of the portfolios that it includes."""
 
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property, lru_cache
 
-from riskcore.instruments import Converted, Future, Instrument, Spot
+import numpy as np
+
+from riskcore.instruments import Converted, Divided, Future, Instrument, Spot
 from tasks.config import Config
+from tasks.config.instruments import Contract, CurveConfig
+from tasks.config.portfolio import rate_of
+from tasks.market.factors import Factor
+
+NEVER = np.datetime64("9999-12-31")
 
 
 @dataclass(frozen=True)
@@ -15,12 +23,25 @@ class Leg:
 
     In a total, `path` lists the included portfolios from the outermost to the one that holds the leg.
     `conversions` are the exchange rates from that portfolio's currency to the total's, innermost first.
+    `terms` is an instrument's `Contract` as JSON, so the same holding on other terms is another leg.
+
+    Where a method takes `known`, those are the names of the series.
     """
 
     holding: str
     fx: str | None = None
     path: tuple[str, ...] = ()
     conversions: tuple[str, ...] = ()
+    terms: str | None = None
+
+    @classmethod
+    def stored(cls, name: str, fx: object, route: object, terms: object) -> "Leg":
+        """From a row of a stored book. A NULL may arrive as None or NaN, so only text counts."""
+        rate, contract = (each if isinstance(each, str) else None for each in (fx, terms))
+        if not isinstance(route, str):
+            return cls(name, rate, terms=contract)
+        read = json.loads(route)
+        return cls(read["holding"], rate, tuple(read["path"]), tuple(read["conversions"]), contract)
 
     @property
     def name(self) -> str:
@@ -32,53 +53,64 @@ class Leg:
         route = {"holding": self.holding, "path": self.path, "conversions": self.conversions}
         return json.dumps(route, ensure_ascii=False) if self.path else None
 
-    def series(self, config: Config) -> list[str]:
-        """The series needed to value the leg."""
-        terms = config.instruments.get(self.holding)
-        own: list[str | None] = [self.holding]
-        if terms:
-            own = [
-                *terms.prices.values(),
-                *(each for curve in terms.curves for each in config.curves[curve].points.values()),
-            ]
-        return [name for name in dict.fromkeys((*own, self.fx, *self.conversions)) if name]
+    @property
+    def contract(self) -> Contract | None:
+        return _contract(self.terms) if self.terms else None
+
+    @property
+    def maturity(self) -> date | None:
+        return self.contract.terms.maturity if self.contract else None
+
+    @property
+    def rates(self) -> tuple[str, ...]:
+        """All that convert it, innermost first, as the configuration writes them."""
+        return (self.fx, *self.conversions) if self.fx else self.conversions
+
+    def within(self, part: str, rate: str | None) -> "Leg":
+        """This leg of `part`, as a leg of a total that converts that portfolio by `rate`."""
+        return replace(self, path=(part, *self.path), conversions=(*self.conversions, *filter(None, [rate])))
+
+    def series(self, known: Container[str]) -> dict[str, np.datetime64]:
+        """The series that value the leg, each with the day from which it no longer does."""
+        return self._own_series | {rate_of(rate, known)[0]: NEVER for rate in self.rates}
+
+    def instrument(self, factors: Mapping[str, Factor], needed: Container[str]) -> Instrument:
+        """One unit of it. The points of its curves that are not `needed` are left out."""
+        instrument: Instrument
+        rates = [rate_of(rate, factors) for rate in self.rates]
+        if contract := self.contract:
+            curves = {
+                name: CurveConfig(points={years: of for years, of in curve.points.items() if of in needed})
+                for name, curve in contract.curves.items()
+            }
+            instrument = contract.terms.build(curves)
+        else:
+            own = rates.pop(0)[0] if self.fx and not rates[0][1] else None
+            instrument = (Future if factors[self.holding].config.is_future else Spot)(self.holding, own)
+        for rate, divides in rates:
+            instrument = (Divided if divides else Converted)(instrument, rate)
+        return instrument
+
+    @cached_property
+    def _own_series(self) -> dict[str, np.datetime64]:
+        """A point of a curve stops counting once the maturity is no further away than the point before it."""
+        if (contract := self.contract) is None:
+            return {self.holding: NEVER}
+        until = dict.fromkeys(contract.terms.prices.values(), NEVER)
+        for curve in contract.curves.values():
+            end = NEVER
+            for years, point in sorted(curve.points.items()):
+                until[point] = max(end, until.get(point, end))
+                end = np.datetime64(contract.terms.maturity) - int(365 * years)
+        return until
 
 
-def stored_leg(name: str, fx: object, route: object) -> Leg:
-    """Rebuild a leg from a row of a stored book. A NULL may arrive as None or NaN, so only text counts."""
-    rate = fx if isinstance(fx, str) else None
-    if not isinstance(route, str):
-        return Leg(name, rate)
-    read = json.loads(route)
-    return Leg(read["holding"], rate, tuple(read["path"]), tuple(read["conversions"]))
-
-
-def stored_legs(columns: Mapping[str, Any]) -> tuple[Leg, ...]:
-    return tuple(map(stored_leg, columns["leg"], columns["fx"], columns["route"]))
+@lru_cache(maxsize=100_000)
+def _contract(terms: str) -> Contract:
+    return Contract.model_validate_json(terms)
 
 
 def included_in(config: Config, name: str) -> list[str]:
     """The portfolio, and all that it includes at any depth."""
     parts = config.portfolios[name].includes or ()
     return [name, *(each for part in parts for each in included_in(config, part))]
-
-
-def instrument_of(config: Config, leg: Leg) -> Instrument:
-    instrument: Instrument
-    terms, rates = config.instruments.get(leg.holding), leg.conversions
-    if terms is None:
-        instrument = (Future if config.series[leg.holding].is_future else Spot)(leg.holding, leg.fx)
-    else:
-        rates = (leg.fx, *rates) if leg.fx else rates
-        instrument = terms.build(config.curves)
-    for rate in rates:
-        instrument = Converted(instrument, rate)
-    return instrument
-
-
-def is_modelled_by_factor(config: Config, legs: Iterable[Leg]) -> bool:
-    """Whether models are given the returns of the book's risk factors instead of those of its legs.
-
-    This is so for a total, and for a book that holds a bond or a forward.
-    """
-    return any(leg.path or leg.holding in config.instruments for leg in legs)

@@ -32,8 +32,8 @@ class Quotes:
 
     `frame` has one row per publisher's date: `date`, `value`, `rival` (a conflicting value that the same load
     gave for that date, else NaN) and `previous` (the value that this one replaced, else NaN). It may also
-    have `high`, `low`, `split` (new shares per old share) and `rescaled` (the factor of a reload that ended
-    on that date).
+    have `high`, `low`, `split` (new shares per old share), `adjusted_split` (one for which the values are
+    adjusted), `dividend`, `dividend_column` and `rescaled` (the factor of a reload that ended on that date).
     """
 
     config: SeriesConfig

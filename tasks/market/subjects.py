@@ -11,10 +11,8 @@ from riskcore.arrays import Bools, Floats, Ints
 from riskcore.instruments import Revaluation
 from tasks.config import Config
 from tasks.config.forecast import Settings
-from tasks.market.calendars import Hours, calendar_of, hours_of
+from tasks.market.calendars import Dates, Hours, calendar_of, hours_of
 from tasks.market.legs import Leg
-
-Dates = np.ndarray  # of datetime64[D]
 
 # Reasons why a day is neither modelled nor scored. NO_PRICE is for a book in which no leg had a price.
 CHANGE_OF_UNIT, ROLL, NO_PRICE = "change of unit", "roll", "no price"
@@ -66,15 +64,19 @@ class Past:
     A series has one `Past`. It also has `ranges`, `drivers` and `driver_ranges`, as `riskcore`'s `Inputs`
     describes them.
 
-    A portfolio has one `Past` for each set of legs that it has held. `returns` has a column for each leg of
+    A portfolio has one `Past` for each set of legs that it has held, and each estimate of their history.
+    `returns` has a column for each leg of
     the set, and `columns` gives the index of those legs in the `Book`. If the book is modelled by factor,
-    `returns` has a column for each of its `factors` instead.
+    `returns` has a column for each of its `factors` instead. `series` are those that value the legs, and
+    `carry` is the part of the returns that comes from the passing of time, if any does.
     """
 
     dates: Dates
     returns: Floats
     columns: tuple[int, ...] = ()
     factors: tuple[str, ...] = ()
+    series: tuple[str, ...] = ()
+    carry: Floats | None = None
     ranges: Floats | None = None
     drivers: Floats | None = None
     driver_ranges: Floats | None = None
@@ -91,12 +93,11 @@ class Book:
     -1. `traded` marks a change of positions. `widening` multiplies the forecast when a leg's holiday makes
     the next day riskier.
 
-    `revaluations` has only the days on which the book is modelled by factor. `series` lists the series that
-    value each leg.
+    `revaluations` has only the days on which the book is modelled by factor. `estimated_history` names, for
+    each day, the series whose estimated history is in the forecast's window, or is None.
     """
 
     definitions: tuple[Leg, ...]
-    series: tuple[list[str], ...]
     instruments: tuple[str, ...]
     units: Floats
     exposures: Floats
@@ -105,6 +106,7 @@ class Book:
     widening: Floats
     leg_carry: Floats
     revaluations: dict[int, Revaluation]
+    estimated_history: np.ndarray
 
     @cached_property
     def legs(self) -> tuple[str, ...]:
@@ -125,6 +127,12 @@ class Book:
         Legs are added in order, so that a leg that is not held cannot change the rounding.
         """
         return np.asarray(self.leg_carry.cumsum(axis=1)[:, -1])
+
+
+def locate(grid: np.ndarray, values: np.ndarray) -> tuple[Ints, Bools]:
+    """Where each value stands in the sorted grid, and whether it is there at all."""
+    index = np.minimum(np.searchsorted(grid, values), len(grid) - 1)
+    return index, grid[index] == values
 
 
 def weights_of(exposures: Floats) -> Floats:
@@ -149,6 +157,7 @@ class Subject:
 
     `next_dates` is the next trading day as expected on each day, and `ordinals` is the number of that next
     day in the calendar. Day i is forecast from `pasts[past_of[i]]`. Days before `first_day` are history only.
+    `awaited` has the series that the last day needs, each with the next day on which it should have a price.
     `late_drivers` is (days, drivers), or None for a series without drivers.
     """
 
@@ -163,6 +172,7 @@ class Subject:
     hours: tuple[Hours, ...]
     pasts: tuple[Past, ...]
     past_of: Ints
+    awaited: Mapping[str, np.datetime64]
     book: Book | None = None
     first_day: int = 0
     late_drivers: Bools | None = None
@@ -189,10 +199,7 @@ class Subject:
 
     def legs_on(self, day: int) -> list[str]:
         """The series that a portfolio needs on that day: its legs, their curves and their exchange rates."""
-        if self.book is None:
-            return []
-        columns = self.pasts[self.past_of[day]].columns
-        return list(dict.fromkeys(name for column in columns for name in self.book.series[column]))
+        return list(self.pasts[self.past_of[day]].series)
 
 
 def series_subject(config: Config, name: str, frames: Mapping[str, pd.DataFrame]) -> Subject:
@@ -218,8 +225,9 @@ def series_subject(config: Config, name: str, frames: Mapping[str, pd.DataFrame]
         ordinals=calendar.ordinal(next_dates) if calendar else np.arange(len(days)),
         returns=returns,
         excluded=days["excluded"].to_numpy(object, na_value=None),
-        hours=(hours_of(config, name),),
+        hours=(hours_of(config, series),),
         pasts=(past,),
         past_of=np.zeros(len(days), dtype=np.int64),
+        awaited={name: next_dates[-1]},
         late_drivers=drivers.late if drivers else None,
     )

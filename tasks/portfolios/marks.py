@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
+from tasks.market.calendars import Dates
 from tasks.market.factors import Factor
-from tasks.market.subjects import Dates
 
 # The number of earlier days used to regress one factor on the others, and the minimum number.
 REGRESSION_DAYS, FEWEST_REGRESSION_DAYS = 250, 30
@@ -25,7 +25,7 @@ class Marks:
     `moves` are the log changes from the previous day to `levels`, and are 0 in the first row. `daily_moves`
     are for models: they are scaled to one day, and a residual is added to estimated moves so that they vary
     as much as real ones. `real` marks a move to a real price, `estimated` a move that depends on an estimate,
-    and `closed` a factor's holiday.
+    and `closed` a factor's holiday. Before its first price, a factor has that level, and does not move.
     """
 
     levels: Floats
@@ -35,14 +35,20 @@ class Marks:
     estimated: Bools
     closed: Bools
 
+    def after(self, days: int) -> "Marks":
+        """The same, after that many days on which no factor has a price yet."""
+        before = ((days, 0), (0, 0))
+        padded = {name: np.pad(each, before) for name, each in vars(self).items()}
+        return Marks(**padded | {"levels": np.pad(self.levels, before, "edge")})
+
 
 def mark(factors: Sequence[Factor], days: Dates) -> Marks:
     """Mark the factors on `days`.
 
-    Every factor must have a price on or before the first day, and `days` must include every later date on
-    which a factor has a price, up to the last day.
+    Between the first day and the last, they must include every date on which a factor has a price.
     """
-    rows = [factor.last_row(days) for factor in factors]
+    rows = [np.maximum(factor.last_row(days), 0) for factor in factors]
+    begun = np.column_stack([days > factor.dates[0] for factor in factors])
 
     def column_of(name: str) -> np.ndarray:
         return np.column_stack(
@@ -50,11 +56,11 @@ def mark(factors: Sequence[Factor], days: Dates) -> Marks:
         )
 
     priced = np.column_stack([factor.is_priced(days) for factor in factors])
-    missing = np.column_stack([factor.is_missing(days) for factor in factors])
-    real = priced & ~column_of("excluded").astype(bool)
+    missing = np.column_stack([factor.is_missing(days) for factor in factors]) & begun
+    real = begun & priced & ~column_of("excluded").astype(bool)
     real[:1] = False
     spans, observed = column_of("spans"), np.where(real, column_of("moves"), 0.0)
-    unknown, ordinary = missing | (priced & ~real), real & (spans == 1)
+    unknown, ordinary = missing | (begun & priced & ~real), real & (spans == 1)
     unknown[:1] = False
 
     expected, residuals = _expected_moves(
@@ -73,11 +79,14 @@ def mark(factors: Sequence[Factor], days: Dates) -> Marks:
     # To scale a move over several days to one day, shrink only the part that the other factors do not
     # explain.
     daily = np.where(real & ~ordinary, expected + (moves - expected) / np.sqrt(spans), moves)
+    daily += np.where(real, column_of("modelled") - observed, 0.0) / np.sqrt(spans)
     # With only the estimated move, a model would see a perfect hedge, so add a past residual. The first day
     # of a gap needs none, because the price that ends the gap brings a real residual.
     first_of_gap = missing & ~np.vstack([np.zeros_like(missing[:1]), (estimated & ~priced)[:-1]])
     daily += np.where(unknown & ~first_of_gap, residuals, 0.0)
-    return Marks(column_of("prices") * np.exp(drift), moves, daily, real, estimated, ~priced & ~missing)
+    return Marks(
+        column_of("prices") * np.exp(drift), moves, daily, real, estimated, begun & ~priced & ~missing
+    )
 
 
 def _expected_moves(moves: Floats, ordinary: Bools, wanted: Bools) -> tuple[Floats, Floats]:

@@ -6,10 +6,15 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from tasks.config.portfolio import rate_of
 from tasks.config.series import SeriesConfig
+from tasks.errors import TailwatchError
 from tasks.market.factors import Factor
+from tasks.market.legs import Leg
 from tasks.market.subjects import CHANGE_OF_UNIT, Subject
+from tasks.portfolios.currencies import check_currencies
 from tasks.returns.splits import ratio_in_words
+from tasks.run.scope import Scope
 from tasks.store.runs import Run
 
 # For this long after a leg's unit changed, each run asks for its position to be checked.
@@ -17,27 +22,33 @@ _REMINDER = timedelta(days=31)
 _CHECK = "check that its position is in the new unit"
 
 
-def remarks_on(run: Run, subject: Subject, factors: Mapping[str, Factor]) -> list[str]:
+def remarks_on(run: Run, scope: Scope, subject: Subject, factors: Mapping[str, Factor]) -> list[str]:
+    """A few mistakes in today's legs are errors, and fail the portfolio."""
     assert subject.book is not None
-    columns = subject.pasts[subject.past_of[-1]].columns
-    legs = [subject.book.definitions[column] for column in columns]
-    forwards = [
-        run.config.instruments[leg.holding].prices.get("fx")
-        for leg in legs
-        if leg.holding in run.config.instruments
-    ]
-    rates = dict.fromkeys(
-        filter(None, [*forwards, *(each for leg in legs for each in (leg.fx, *leg.conversions))])
-    )
+    named, past = run.inputs.legs(subject.name), subject.pasts[subject.past_of[-1]]
+    held = {subject.book.legs[column] for column in past.columns}
+    legs = [leg for leg in named if leg.name in held]
+    forwards = [leg.contract.terms.prices.get("fx") for leg in legs if leg.contract]
+    converting = (rate_of(rate, run.config.series)[0] for leg in legs for rate in leg.rates)
+    rates = dict.fromkeys(filter(None, [*forwards, *converting]))
     remarks = [
         f"its exchange rate {rate} is Yahoo's. Yahoo's currency closes lag other markets by about a day, so "
         "the currency's moves are matched with the wrong day; use a central bank's rate if there is one"
         for rate in rates
         if _is_yahoo_currency(run.config.series[rate])
     ]
+    remarks += _maturities(run, scope, subject, named)
+    remarks += dict.fromkeys(each for leg in legs for each in check_currencies(run.config, subject.name, leg))
+    if young := subject.book.estimated_history[-1]:
+        remarks.append(f"its figure rests partly on estimates for the days before the first price of {young}")
     rescalings = run.ledger.records("open_rescalings")
     for leg in legs:
         owner = leg.path[-1] if leg.path else subject.name
+        if (factor := factors.get(leg.holding)) and factor.offsets[row := factor.last_row(subject.dates)[-1]]:
+            remarks.append(
+                f"the price of {leg.holding} is {factor.values[row]:g}, so its exposure is measured at a "
+                f"price of {factor.prices[row]:g}"
+            )
         if leg.holding in factors and not run.config.portfolios[owner].weights:
             remarks += _changes_of_unit(run, owner, leg.holding, factors[leg.holding])
             remarks += [
@@ -46,6 +57,30 @@ def remarks_on(run: Run, subject: Subject, factors: Mapping[str, Factor]) -> lis
                 if finding["series"] == leg.holding
             ]
     return remarks + list(_positions_not_used(run, subject, factors))
+
+
+def _maturities(run: Run, scope: Scope, subject: Subject, legs: list[Leg]) -> list[str]:
+    """Notes on instruments that have matured but are still in the configured positions.
+
+    It is an error if one matured before it was ever held, because its date is then probably wrong.
+    """
+    config, remarks = run.config, []
+    first = subject.dates[max(len(subject.dates) - 1 - subject.settings.first_run_days, 0)]
+    if scope.targets:
+        day = int(np.searchsorted(subject.target_dates, np.datetime64(scope.targets[0])))
+        first = subject.dates[min(day, len(subject.dates) - 1)]
+    for leg in legs:
+        owner = config.portfolios[leg.path[-1] if leg.path else subject.name]
+        maturity, amounts = leg.maturity, owner.positions or owner.weights or {}
+        if maturity is None or not amounts.get(leg.holding) or maturity > subject.dates[-1].item():
+            continue
+        if maturity <= first.item() and not run.ledger.records("ever_held", holding=leg.holding):
+            raise TailwatchError(
+                f"{leg.holding} matured on {maturity}, before the first day to forecast; correct its "
+                "maturity, or remove it from the portfolio"
+            )
+        remarks.append(f"{leg.holding} matured on {maturity}, and has left the book")
+    return remarks
 
 
 def _is_yahoo_currency(series: SeriesConfig) -> bool:
@@ -58,7 +93,7 @@ def _is_yahoo_currency(series: SeriesConfig) -> bool:
 def _changes_of_unit(run: Run, portfolio: str, leg: str, factor: Factor) -> Iterator[str]:
     """A position in the old unit at a price in the new one would be a plausible wrong exposure."""
     since = np.datetime64(run.as_of - _REMINDER)
-    if not run.config.portfolios[portfolio].positions_file:
+    if not run.config.portfolios[portfolio].holdings_file:
         for split in factor.splits:
             if split.day >= since:
                 yield f"{leg} had a {ratio_in_words(split.ratio)} split on {split.day}; {_CHECK}"
@@ -67,7 +102,7 @@ def _changes_of_unit(run: Run, portfolio: str, leg: str, factor: Factor) -> Iter
 
 
 def _positions_not_used(run: Run, subject: Subject, factors: Mapping[str, Factor]) -> Iterator[str]:
-    if not run.config.portfolios[subject.name].positions_file:
+    if not run.config.portfolios[subject.name].holdings_file:
         return
     positions = run.inputs.positions(subject.name)
     ahead = positions["date"][positions["date"] > pd.Timestamp(max(run.today, subject.next_dates[-1].item()))]

@@ -8,81 +8,79 @@ import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.config.series import SeriesConfig
 from tasks.errors import FileError, TailwatchError
-from tasks.market.factors import Factor
-from tasks.market.legs import included_in, instrument_of, stored_legs
+from tasks.market.factors import Factor, factors_of
+from tasks.market.legs import included_in
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
-from tasks.portfolios.holdings import remarks_on_maturities
+from tasks.portfolios.books import StoredBooks
 from tasks.portfolios.positions import read_positions
+from tasks.portfolios.record import record_definition
 from tasks.portfolios.remarks import remarks_on
-from tasks.portfolios.valuation import Valuation
+from tasks.portfolios.trades import store_positions, take_in_trades
 from tasks.run.outcomes import Problems
 from tasks.run.scope import Scope
 from tasks.store.inputs import StoredInputs
 from tasks.store.ledger import changes
 from tasks.store.runs import Run
+from tasks.validate.trading_days import place
 
 KEY = ["book_id", "leg"]
 
 
-def leg_results(
-    config: Config, subject: Subject, books: pd.DataFrame, factors: Mapping[str, Factor]
-) -> pd.DataFrame:
-    """`book_id`, `leg`, `pnl` and `estimated`, for the rows of `books` whose series are among the `factors`.
-
-    A book keeps its own legs and exposures, even if the positions were edited since. `books` has
-    `book_id`, `origin_date`, `exposure`, the columns of `stored_legs`, and a number in `legs` for its set.
-    """
-    results = [books[KEY][:0].assign(pnl=0.0, estimated=False)]
-    for _, rows in books.groupby("legs", sort=False):
-        width = int((rows["book_id"] == rows["book_id"].iloc[0]).sum())
-        named = stored_legs(rows[:width])
-        needed = [name for leg in named for name in leg.series(config)]
-        if not all(name in factors for name in needed):
-            continue
-        origins = rows["origin_date"].to_numpy("datetime64[D]")[::width]
-        day = np.searchsorted(subject.dates, origins, side="right")
-        known = (day < len(subject.dates)) & (subject.dates[day - 1] == origins)
-        known &= origins >= max(factors[name].dates[0] for name in needed)
-        growth, estimated = (
-            np.full((len(origins), width), np.nan),
-            np.zeros((len(origins), width), dtype=bool),
-        )
-        if known.any():
-            origins, targets = origins[known], subject.dates[day[known]]
-            legs = [instrument_of(config, leg) for leg in named]
-            valuation = Valuation(legs, factors, np.union1d(origins, targets))
-            first, last = valuation.rows_of(origins), valuation.rows_of(targets)
-            real_so_far = np.cumsum(valuation.real)
-            moved = (real_so_far[last] > real_so_far[first])[:, None]
-            gained, guessed = valuation.growth(first, last)
-            growth[known], estimated[known] = np.where(moved, gained, np.nan), guessed & moved
-        results.append(rows[KEY].assign(pnl=rows["exposure"] * growth.ravel(), estimated=estimated.ravel()))
-    return pd.concat(results, ignore_index=True)
-
-
-def take_in_positions(run: Run, names: Sequence[str], problems: Problems) -> None:
-    """Store the positions files.
+def take_in_positions(run: Run, scope: Scope, problems: Problems) -> None:
+    """Store the files of positions and of trades, and the definitions that the configuration gives.
 
     A file replaces what is stored from its first date on, and earlier dates stay as they are.
     """
-    portfolios = [name for name in names if name in run.config.portfolios]
+    portfolios = [name for name in scope.names if name in run.config.portfolios]
     for name in dict.fromkeys(each for own in portfolios for each in included_in(run.config, own)):
         book = run.config.portfolios[name]
-        if book.positions_file is None:
-            continue
         with problems.of(name):
-            read, notes = read_positions(run.config, book)
-            problems.notes[name] += notes
-            stored = run.inputs.positions(name)
-            _refuse_dropped_legs(run.config, book.positions_file, stored, read)
-            changed = changes(stored[stored["date"] >= read["date"].min()], read, ["date", "leg"])
-            run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
-    for name in portfolios:
+            if book.holdings_file:
+                config = _with_former_holdings(run, name)
+                take_in = take_in_trades if book.trades_file else _take_in_positions_file
+                problems.notes[name] += take_in(run, config, name)
+            problems.notes[name] += record_definition(run, scope, name)
+    _fail_totals(run, portfolios, problems)
+
+
+def _take_in_positions_file(run: Run, config: Config, name: str) -> Sequence[str]:
+    book, stored = config.portfolios[name], run.inputs.positions(name)
+    read, notes = read_positions(config, book)
+    _refuse_dropped_legs(config, book.positions_file or "", stored, read)
+    changed = changes(stored[stored["date"] >= read["date"].min()], read, ["date", "leg"])
+    run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
+    return notes
+
+
+def _add_up_trades(run: Run, names: Sequence[str], factors: Mapping[str, Factor], problems: Problems) -> None:
+    """Store the positions that follow from trades. This waits for the prices, which show the splits."""
+    portfolios = [name for name in names if name in run.config.portfolios]
+    for name in dict.fromkeys(each for own in portfolios for each in included_in(run.config, own)):
+        if run.config.portfolios[name].trades_file and name not in problems.failures:
+            with problems.of(name):
+                store_positions(run, name, factors)
+    _fail_totals(run, portfolios, problems)
+
+
+def _fail_totals(run: Run, portfolios: Sequence[str], problems: Problems) -> None:
+    for name in (name for name in portfolios if name not in problems.failures):
         with problems.of(name):
             for part in (each for each in included_in(run.config, name)[1:] if each in problems.failures):
                 raise TailwatchError(f"it includes {part}, which failed: {problems.failures[part]}")
+
+
+def _with_former_holdings(run: Run, name: str) -> Config:
+    """A file may still list what has since left the configuration."""
+    if not (former := run.inputs.in_file(name) - set(run.config.holdable)):
+        return run.config
+    legs = [column.leg for column in run.inputs.amounts(name).columns if column.leg.holding in former]
+    instruments = {leg.holding: leg.contract.terms for leg in legs if leg.contract}
+    series = run.inputs.retired(former - set(instruments))
+    tables = {"series": run.config.series | series, "instruments": run.config.instruments | instruments}
+    return run.config.model_copy(update=tables)
 
 
 def _refuse_dropped_legs(config: Config, file: str, stored: pd.DataFrame, read: pd.DataFrame) -> None:
@@ -96,6 +94,37 @@ def _refuse_dropped_legs(config: Config, file: str, stored: pd.DataFrame, read: 
             f"{config.locate(file)}: {first:%Y-%m-%d} leaves out {leg}, which was held before; "
             "repeat its units, or write 0"
         )
+
+
+def risk_factors(
+    inputs: StoredInputs, names: Sequence[str], returns: Mapping[str, pd.DataFrame]
+) -> dict[str, Factor]:
+    """The factors of the series in `returns`, and of those that the named portfolios held in the past.
+
+    If such a series has left the configuration, it keeps the days that were last stored.
+    """
+    config = inputs.config
+    if not (portfolios := [name for name in names if name in config.portfolios]):
+        return {}
+    retired = inputs.retired(each for name in portfolios for each in inputs.series_held(name))
+    retired |= inputs.retired(each.history_proxy for each in retired.values() if each.history_proxy)
+    frames = {**returns, **{name: stored_returns(inputs, name, own) for name, own in retired.items()}}
+    series = config.series | retired
+    return {
+        key: each
+        for name, days in frames.items()
+        for key, each in factors_of(name, series[name], days).items()
+    }
+
+
+def stored_returns(inputs: StoredInputs, name: str, series: SeriesConfig) -> pd.DataFrame:
+    """The frame of `daily_returns`, from the stored days. Nothing is validated again."""
+    if (days := inputs.ledger.frame("days_of_run", series=name, run_id=inputs.run_id)).empty:
+        return days
+    quoted = place(series, inputs.quotes_of(name, series))[["quote_date", "quote", "next_date"]]
+    days = days.merge(quoted.astype({"quote_date": days["quote_date"].dtype})).sort_values("date")
+    days = days.assign(span=days["span"].fillna(1).astype("int64"), value=days["quote"] * series.scale)
+    return days.fillna({"declared_split": 1.0}).reset_index(drop=True)
 
 
 def portfolio_subjects(
@@ -122,10 +151,11 @@ def align_portfolios(
     problems: Problems,
 ) -> dict[str, Subject]:
     """Lay the portfolios out, and store their days and the list of all that is configured."""
+    _add_up_trades(run, scope.names, factors, problems)
     subjects = portfolio_subjects(run.inputs, scope.names, factors, run.cutoff, problems)
     for name, subject in subjects.items():
         with problems.of(name):
-            problems.notes[name] += remarks_on_maturities(run, scope, subject)
+            problems.notes[name] += remarks_on(run, scope, subject, factors)
     subjects = {name: subject for name, subject in subjects.items() if name not in problems.failures}
     changed = []
     for name, subject in subjects.items():
@@ -134,7 +164,6 @@ def align_portfolios(
             {"date": subject.dates, "previous_date": previous, "excluded": subject.excluded}
         )
         changed.append(changes(run.ledger.frame("days", series=name), wanted, ["date"]).assign(series=name))
-        problems.notes[name] += remarks_on(run, subject, factors)
     run.ledger.commit(
         days=changed, subjects=[changes(run.ledger.frame("subjects"), _described(run), ["series"])]
     )
@@ -148,7 +177,7 @@ def store_pnl(
     changed = []
     for name, subject in subjects.items():
         with problems.of(name):
-            wanted = leg_results(run.config, subject, run.ledger.frame("held_legs", portfolio=name), factors)
+            wanted = StoredBooks(run.inputs, subject, factors).pnl()
             stored = run.ledger.frame("leg_results", portfolio=name)
             # If a book's series are not in this run, its stored result stays as it is.
             stored = stored[stored["book_id"].isin(wanted["book_id"])]
@@ -160,7 +189,12 @@ def _described(run: Run) -> pd.DataFrame:
     config, rows = run.config, []
     for position, (name, settings) in enumerate(config.settings.items()):
         book = config.portfolios.get(name)
-        label = portfolio_label(config, run.inputs.series_held(name)) if book else config.series[name].label
+        held = set(run.inputs.series_held(name) if book else ())
+        label = (
+            portfolio_label({of: own for of, own in config.series.items() if of in held})
+            if book
+            else config.series[name].label
+        )
         forecast = bool(book) or config.series[name].forecast
         rows.append(
             {

@@ -1,83 +1,101 @@
-"""Values one set of legs through time: the exposure of a unit, its P&L, and the returns for models."""
+"""Values one set of legs through time: the exposure of a unit, and its P&L."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.instruments import TIME, Factors, Instrument, Revaluation, growth, log_return, total
-from tasks.market.calendars import WEEKDAYS
+from riskcore.instruments import TIME, Factors, Instrument, Revaluation, growth
+from tasks.config.portfolio import rate_of
+from tasks.market.calendars import DAY, Dates
 from tasks.market.factors import Factor
-from tasks.market.subjects import NO_PRICE, Dates
+from tasks.market.legs import Leg
+from tasks.market.subjects import NO_PRICE
 from tasks.portfolios.marks import mark
 
-# The number of recent days used to estimate a factor's share of holidays and a book's variance, and the
-# minimum number.
-RECENT_DAYS, FEWEST_RECENT_DAYS = 250, 60
-# If a factor is closed on up to this share of a book's days, its moves after the holidays make up for them. A
-# market that is closed more often, such as a share held with a crypto asset, would look calmer than it is, so
-# its returns are scaled up.
-USUAL_CLOSED_SHARE = 0.15
+# Series that begin within this time of each other differ only by their holidays, and are taken to begin
+# together.
+TOGETHER = 7 * DAY
+
+
+def needed_until(legs: Sequence[Leg], factors: Mapping[str, Factor]) -> dict[str, np.datetime64]:
+    """The series that value the legs, each with the day from which none of them is exposed to it."""
+    until: dict[str, np.datetime64] = {}
+    for leg in legs:
+        until |= {name: max(day, until.get(name, day)) for name, day in leg.series(factors).items()}
+    return until
+
+
+def needed_on(legs: Sequence[Leg], factors: Mapping[str, Factor], day: np.datetime64) -> list[str]:
+    return [name for name, until in needed_until(legs, factors).items() if day < until]
+
+
+def by_need(legs: Sequence[Leg], factors: Mapping[str, Factor], origins: Dates) -> Iterator[Ints]:
+    """Group the places of the `origins` at which the legs need the same series."""
+    ended = np.searchsorted(np.sort(list(needed_until(legs, factors).values())), origins, side="right")
+    return (np.flatnonzero(ended == count) for count in np.unique(ended))
 
 
 class Valuation:
     """The legs on every day on which one of their factors has a price, and on `more_days`.
 
-    It begins once all the factors have had a price. Arrays have a row for each of `dates`, and a column for
-    each leg. Models are given the moves of the `factors` if it is `by_factor`, and else those of the legs.
+    Its factors are those that the legs are exposed to on the first of `more_days`. It begins with the oldest
+    of them. Arrays have a row for each of `dates`, and a column for each leg.
+
+    Models are given the moves of the factors if it is `by_factor`, and otherwise those of the legs. It is so
+    for a total, and for a book that holds an instrument.
     """
 
-    def __init__(
-        self,
-        legs: Sequence[Instrument],
-        factors: Mapping[str, Factor],
-        more_days: Dates,
-        by_factor: bool = False,
-    ) -> None:
-        self._legs, self.by_factor = legs, by_factor
-        self._factors = {name: factors[name] for leg in legs for name in leg.factors}
-        self.factors = tuple(self._factors)
-        own = [factor.dates for factor in self._factors.values()]
-        dates = reduce(np.union1d, own, more_days)
-        self.dates: Dates = dates[(dates >= max(each[0] for each in own)) & (dates <= more_days.max())]
-        self._marks = mark(list(self._factors.values()), self.dates)
-        risky = {name for leg in legs for name in leg.sources_of_risk}
-        self._risky = np.array([name in risky for name in self._factors])
+    def __init__(self, legs: Sequence[Leg], factors: Mapping[str, Factor], more_days: Dates) -> None:
+        needed = set(needed_on(legs, factors, more_days.min()))
+        self.legs, self.instruments = legs, [leg.instrument(factors, needed) for leg in legs]
+        self.by_factor = any(leg.path or leg.terms for leg in legs)
+        self.market = factors
+        self.factors = {name: factors[name] for each in self.instruments for name in each.factors}
+        starts = np.array([factor.dates[0] for factor in self.factors.values()])
+        dates = reduce(np.union1d, (factor.dates for factor in self.factors.values()), more_days)
+        self.dates: Dates = dates[(dates >= first_common_day(starts)) & (dates <= more_days.max())]
+        self.marks = mark(list(self.factors.values()), self.dates)
+        risky = {name for each in self.instruments for name in each.sources_of_risk}
+        self.risky = np.array([name in risky for name in self.factors])
         self._times = self.dates.astype(np.float64)
 
     def levels(self, rows: Ints) -> Factors:
-        return {**self._named(self._marks.levels[rows]), TIME: self._times[rows]}
+        return {**self.named(self.marks.levels[rows]), TIME: self._times[rows]}
 
     def exposures(self, rows: Ints) -> Floats:
         """The exposure of one unit of each leg, with shape (rows, legs)."""
         levels = self.levels(rows)
-        return np.column_stack([leg.exposure(levels) for leg in self._legs])
+        return np.column_stack([each.exposure(levels) for each in self.instruments])
+
+    def conversions(self, rows: Ints) -> Floats:
+        """What converts each leg from its own portfolio's currency to the total's, as (rows, legs)."""
+        levels, rates = self.levels(rows), np.ones((len(rows), len(self.legs)))
+        for column, leg in enumerate(self.legs):
+            for rate, divides in (rate_of(each, self.market) for each in leg.conversions):
+                rates[:, column] *= 1.0 / levels[rate] if divides else levels[rate]
+        return rates
 
     def revaluation(self, row: int, elapsed: float = 0.0) -> Revaluation:
         """The legs at that row's close, to be revalued `elapsed` calendar days later."""
-        return Revaluation(self._legs, self.factors, self._marks.levels[row], self._times[row], elapsed)
+        levels = self.marks.levels[row]
+        return Revaluation(self.instruments, tuple(self.factors), levels, self._times[row], elapsed)
 
     @cached_property
     def splits(self) -> Floats:
         """For each day and leg, how many units one unit of the first day has become through splits."""
-        units = np.ones((len(self.dates), len(self._legs)))
-        for column, leg in enumerate(self._legs):
-            for split in self._factors[leg.factors[0]].splits:
+        units = np.ones((len(self.dates), len(self.legs)))
+        for column, each in enumerate(self.instruments):
+            for split in self.factors[each.factors[0]].splits:
                 if split.priced_from is not None:
                     units[self.dates >= split.priced_from, column] *= split.ratio
         return units
 
     @cached_property
-    def paths(self) -> tuple[Dates, Floats]:
-        """The dates of the first day and of the `real` days, and each factor's cumulative move up to each."""
-        rows = np.append(0, np.flatnonzero(self.real))
-        return self.dates[rows], np.cumsum(self._marks.moves, axis=0)[rows]
-
-    @cached_property
     def real(self) -> Bools:
         """By day, whether any leg really moved. Only such a day is modelled and scored."""
-        return np.asarray(self._marks.real[:, self._risky].any(axis=1))
+        return np.asarray(self.marks.real[:, self.risky].any(axis=1))
 
     def rows_of(self, days: Dates) -> Ints:
         return np.searchsorted(self.dates, days)
@@ -85,13 +103,13 @@ class Valuation:
     def why_not_real(self, row: int) -> str:
         day = self.dates[row : row + 1]
         reasons = (
-            each.excluded[each.last_row(day)[0]] for each in self._factors.values() if each.is_priced(day)[0]
+            each.excluded[each.last_row(day)[0]] for each in self.factors.values() if each.is_priced(day)[0]
         )
         return next(filter(None, reasons), NO_PRICE)
 
     def growth(self, first: Ints, last: Ints) -> tuple[Floats, Bools]:
         """Each leg's P&L over its exposure from the rows `first` to `last`, and whether it is estimated."""
-        marks = self._marks
+        marks, legs = self.marks, self.instruments
         moves, estimated = marks.moves[last], marks.estimated[last]
         for pair in np.flatnonzero(last - first > 1):
             between = slice(first[pair] + 1, last[pair] + 1)
@@ -99,67 +117,72 @@ class Valuation:
                 marks.moves[between].sum(axis=0),
                 marks.estimated[between].any(axis=0),
             )
-        levels, flags = self.levels(first), self._named(estimated)
-        moved = {**self._named(moves), TIME: self._times[last] - self._times[first]}
-        return (
-            np.column_stack([growth(leg, levels, moved) for leg in self._legs]),
-            np.column_stack([np.any([flags[name] for name in leg.factors], axis=0) for leg in self._legs]),
-        )
+        levels, flags = self.levels(first), self.named(estimated)
+        moved = {**self.named(moves), TIME: self._times[last] - self._times[first]}
+        gains = np.column_stack([growth(leg, levels, moved) for leg in legs])
+        for column, factor in self.at_or_below_zero.items():
+            base, rows = levels[factor.id], [factor.last_row(self.dates[each]) for each in (first, last)]
+            start, end = (
+                base + factor.offsets[rows[0]],
+                self.levels(last)[factor.id] + factor.offsets[rows[1]],
+            )
+            rolled = (rows[0] != rows[1]) & factor.excluded[rows[1]].astype(bool)
+            exact = _linear(legs[column], levels, moved, (end - start) / base, start / base)
+            crosses = (factor.offsets[rows[0]] != 0) | (factor.offsets[rows[1]] != 0)
+            gains[:, column] = np.where(crosses & ~rolled, exact, gains[:, column])
+        return gains, np.column_stack([np.any([flags[name] for name in leg.factors], axis=0) for leg in legs])
+
+    @cached_property
+    def at_or_below_zero(self) -> dict[int, Factor]:
+        """The factor of each leg whose price has been zero or less, by the leg's column."""
+        own = (self.factors[each.factors[0]] for each in self.instruments)
+        return {column: factor for column, factor in enumerate(own) if factor.offsets.any()}
+
+    def replayed(self, row: int, moves: Floats, first: Dates, last: Dates, gains: Floats) -> Floats:
+        """Correct `gains`, (legs, periods), in the periods that begin or end at a price of zero or less.
+
+        They are the legs' growth at that row under the `moves`, (periods, factors), from `first` to `last`.
+        """
+        levels, moved = self.levels(np.array([row])), {**self.named(moves), TIME: np.zeros(1)}
+        gains = gains.copy()
+        for column, factor in self.at_or_below_zero.items():
+            change = factor.changes_across_zero(first, last)
+            exact = _linear(self.instruments[column], levels, moved, change)
+            gains[column] = np.where(np.isnan(exact + gains[column]), gains[column], exact)
+        return gains
 
     def carry(self, rows: Ints, until: Dates) -> Floats:
         """Each leg's P&L over its exposure from those rows to the days `until`, if no factor moves."""
         levels, none = self.levels(rows), np.zeros(len(rows))
         still = dict.fromkeys(self.factors, none) | {TIME: until.astype(np.float64) - self._times[rows]}
-        return np.column_stack([growth(leg, levels, still) if leg.maturity else none for leg in self._legs])
-
-    @cached_property
-    def model_returns(self) -> Floats:
-        """The log returns on the `real` days, each on the scale of one of its own trading days."""
-        rows = np.flatnonzero(self.real)
-        closed = np.cumsum(np.vstack([np.zeros(len(self._factors)), self._marks.closed[rows]]), axis=0)
-        ends = np.arange(1, len(rows) + 1)
-        starts = np.maximum(ends - RECENT_DAYS, 0)
-        share = (closed[ends] - closed[starts]) / np.maximum(ends - starts, FEWEST_RECENT_DAYS)[:, None]
-        open_share = np.where(share > USUAL_CLOSED_SHARE, np.maximum(1 - share, 1 / RECENT_DAYS), 1.0)
-        moves, levels = self._marks.daily_moves[rows] / np.sqrt(open_share), self._marks.levels[rows - 1]
-        if self.by_factor:
-            return np.asarray(moves)
         return np.column_stack(
-            [log_return(leg, self._named(levels), self._named(moves)) for leg in self._legs]
+            [growth(leg, levels, still) if leg.maturity else none for leg in self.instruments]
         )
 
     def next_days(self, rows: Ints) -> Dates:
         """The next day on which any leg should move, as expected at each row."""
-        days = self.dates[rows]
-        risky = (each for each, counts in zip(self._factors.values(), self._risky, strict=True) if counts)
-        return np.min([factor.next_day(days) for factor in risky], axis=0)
+        risky = (each for each, counts in zip(self.factors.values(), self.risky, strict=True) if counts)
+        return np.min([factor.next_day(self.dates[rows]) for factor in risky], axis=0)
 
-    def widening(self, rows: Ints, weights: Floats) -> Floats:
-        """The factor by which holidays make the next day's P&L more volatile than usual. It is at least 1.
+    def named(self, columns: np.ndarray) -> Factors:
+        return dict(zip(self.factors, columns.T, strict=True))
 
-        A leg whose market is closed hedges nothing that day. When it reopens, its move covers all the
-        weekdays that it missed.
-        """
-        names = self.factors if self.by_factor else [leg.factors[0] for leg in self._legs]
-        own = [self.factors.index(name) for name in names]
-        targets, days = self.next_days(rows), self.dates[rows]
-        trades = np.column_stack([self._factors[name].next_day(days) == targets for name in names])
-        closed = self._marks.closed[:, own]
-        so_far = np.cumsum(closed & (self.real & WEEKDAYS.is_open(self.dates))[:, None], axis=0)
-        missed = (so_far - np.maximum.accumulate(np.where(closed, 0, so_far), axis=0))[rows]
 
-        factor, known = np.ones(len(rows)), np.cumsum(self.real)[rows]
-        for day in np.flatnonzero((~trades | (missed > 0)).any(axis=1) & (known >= FEWEST_RECENT_DAYS)):
-            recent = self.model_returns[max(known[day] - RECENT_DAYS, 0) : known[day]]
-            held = total(weights[day], self.revaluation(rows[day]).slopes) if self.by_factor else weights[day]
-            trading = held * trades[day]
-            usual, target, catching_up = (
-                np.square((recent * each).sum(axis=1)).sum()
-                for each in (held, trading, trading * np.sqrt(missed[day]))
-            )
-            if target + catching_up > usual > 0:
-                factor[day] = np.sqrt((target + catching_up) / usual)
-        return factor
+def _linear(
+    leg: Instrument, levels: Factors, moves: Factors, change: Floats, start: Floats | float = 1.0
+) -> Floats:
+    """The `growth` of a leg that is linear in its price, which a log return cannot take below zero.
 
-    def _named(self, columns: np.ndarray) -> Factors:
-        return dict(zip(self._factors, columns.T, strict=True))
+    The price begins at `start` times its level, and changes by `change` times its level.
+    """
+    still, doubled = (
+        growth(leg, levels, {**moves, leg.factors[0]: np.full(len(change), move)})
+        for move in (0.0, np.log(2))
+    )
+    return np.asarray(start * still + change * (doubled - still))
+
+
+def first_common_day(starts: Dates) -> np.datetime64:
+    """The day by which the oldest series, and those that begin together with it, have all begun."""
+    day: np.datetime64 = starts[starts <= starts.min() + TOGETHER].max()
+    return day

@@ -20,9 +20,9 @@ from tasks.store import durable
 from tasks.store.results import RESULT_VIEWS
 from tasks.store.statements import identifier, literal, statement
 
-# These repeat `forecasts` and `portfolio_risk` row for row until something is restated. They are in the
-# DuckDB file only, which spares every run from writing the largest view three times.
-NOT_IN_PARQUET = ("forecast_versions", "first_reported")
+# These repeat other views row for row until something is restated. They are in the DuckDB file only, which
+# spares every run from writing the largest views again.
+NOT_IN_PARQUET = ("forecast_versions", "first_reported", "backtest_versions")
 
 
 @dataclass(frozen=True)

@@ -41,10 +41,12 @@ def _cut(details: list[Detail], words: Language, reserved: int = 0) -> list[Deta
 
 
 def _name(subject: SubjectReport, words: Language, tail: LevelReport | None = None) -> str:
-    """The name with its side and a note if it is a proxy, because an answer may be read on its own."""
+    """The name with its side and its caveats, because an answer may be read on its own."""
     notes = [words.side(tail.level)] if tail else []
-    notes += [words.say("mark.proxy")] if subject.proxy else []
-    return f"{subject.name} ({', '.join(notes).lower()})" if notes else subject.name
+    notes = [each.lower() for each in (*notes, *([words.say("mark.proxy")] if subject.proxy else []))]
+    if subject.late_series and subject.is_portfolio:
+        notes.append(words.say("answer.waits_for", names=words.names(subject.late_series.split(", "))))
+    return f"{subject.name} ({', '.join(notes)})" if notes else subject.name
 
 
 def _loss(history: History, words: Language) -> Answer:
@@ -245,7 +247,9 @@ def _limits(history: History, words: Language) -> Answer:
     details = _cut(details + [(each.name, words.say("answer.limit_unchecked")) for each in unchecked], words)
     if breached := sum(bool(limit["breached"]) for _, limit in limits):
         return Answer("limits", "bad", words.say("answer.limits_breached", n=breached), details)
-    if unchecked or any(subject.lapsed or limit["scenarios_lacking"] for subject, limit in limits):
+    if unchecked or any(
+        subject.lapsed or subject.late_series or limit["scenarios_lacking"] for subject, limit in limits
+    ):
         return Answer("limits", "watch", words.say("answer.limits_unknown"), details)
     if warned := sum(limit["warned"] for _, limit in limits):
         return Answer("limits", "watch", words.say("answer.limits_warned", n=warned), details)
@@ -264,5 +268,7 @@ def _limit_use(subject: SubjectReport, limit: Record, words: Language) -> str:
             "level": words.confidence(limit["level"]),
         }
     text = words.say(key, day=limit["origin_date"], **facts)
+    for caveat in ("estimated_history", "short_history_from"):
+        text = words.say(f"answer.{caveat}", text=text, what=limit[caveat]) if limit[caveat] else text
     lacking = len(subject.derived.incomplete) if limit["scenarios_lacking"] else 0
     return words.say("answer.stress_lacking", text=text, n=lacking) if lacking else text

@@ -103,5 +103,5 @@ def _about_limits(subject: SubjectReport) -> Iterator[Concern]:
         if limit["breached"] or limit["warned"]:
             yield Concern("breached" if limit["breached"] else "warned", subject, size=limit["utilisation"])
     incomplete = any(each["amount"] is None or each["scenarios_lacking"] for each in subject.limits)
-    if subject.unchecked_limits or incomplete or (subject.limits and subject.lapsed):
+    if subject.unchecked_limits or incomplete or (subject.limits and (subject.lapsed or subject.late_series)):
         yield Concern("unchecked", subject)

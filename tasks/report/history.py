@@ -71,7 +71,7 @@ def assemble(
         states[row["series"]] = _state(config, day, row, rows, states)
     # If no series has a price for the day, as in a morning's run, the day's markets have not closed yet.
     closed_until = day if any(row["last_date"] == day for row in listed) else day - timedelta(days=1)
-    return [_subject(row, closed_until, states[row["series"]], rows, runs) for row in listed]
+    return [_subject(row, day, closed_until, states[row["series"]], rows, runs) for row in listed]
 
 
 def _state(config: Config, day: date, row: Record, rows: Rows, earlier: dict[str, str]) -> str:
@@ -110,7 +110,9 @@ def _settings(row: Record, forecasts: list[Record], runs: list[Record]) -> Recor
     return {key: value for key, value in settings.items() if value is not None}
 
 
-def _subject(row: Record, closed_until: date, state: str, rows: Rows, runs: list[Record]) -> SubjectReport:
+def _subject(
+    row: Record, day: date, closed_until: date, state: str, rows: Rows, runs: list[Record]
+) -> SubjectReport:
     name = row["series"]
     forecasts, shown = rows.of("forecasts", name), tail_levels(row, rows)
     levels = [_tail(forecast, rows) for forecast in forecasts]
@@ -120,7 +122,8 @@ def _subject(row: Record, closed_until: date, state: str, rows: Rows, runs: list
         label=row["label"],
         currency=row["currency"],
         reported_model=row["lead_model"],
-        closed_until=closed_until,
+        closed_until=day if row["late_series"] else closed_until,
+        late_series=row["late_series"],
         last_date=row["last_date"],
         previous_date=row["previous_date"],
         excluded=row["excluded"],
@@ -143,7 +146,10 @@ def _subject(row: Record, closed_until: date, state: str, rows: Rows, runs: list
             if row["type"] == "portfolio"
         },
     )
-    return replace(subject, state="late") if state == "ok" and subject.awaited else subject
+    # A price that was late on a past evening may have arrived since.
+    if not subject.awaited and not (row["late_series"] and row["is_last_day"]):
+        return replace(subject, late_series=None)
+    return replace(subject, state="late") if state == "ok" else subject
 
 
 def _tail(forecast: Record, rows: Rows) -> LevelReport:
@@ -165,7 +171,8 @@ class History:
     `last_day` is the latest day that any run was for, and `last_close` the date of the latest price up to
     `as_of`. `before_the_close` is true if `as_of` is a forecast's target and none of its prices has arrived.
     `sections` are those of the `subjects` whose history was read, the most important first if `abridged`.
-    `named` is true if the user chose the `subjects`. `runs` has the newest first.
+    `named` is true if the user chose the `subjects`. `runs` has the newest first. `until_run` is the run
+    after which the history is cut, if the user chose one.
     """
 
     as_of: date
@@ -178,6 +185,7 @@ class History:
     named: bool
     findings: list[Record]
     runs: list[Record]
+    until_run: int | None
 
     @property
     def tails(self) -> list[tuple[SubjectReport, LevelReport]]:
@@ -185,13 +193,17 @@ class History:
 
 
 def read_history(
-    config: Config, as_of: date | None, names: Sequence[str] = (), abridge: bool = False
+    config: Config,
+    as_of: date | None,
+    names: Sequence[str] = (),
+    abridge: bool = False,
+    run: int | None = None,
 ) -> History:
     """Read the series and portfolios in `names`, or all of them.
 
     With more than `SMALL_DESK` of them, or if `abridge` is set, only some get a section.
     """
-    with open_published(config) as db:
+    with open_published(config, run) as db:
         [span] = records(db, "report_span")
         day = _settle_day(as_of, **span)
         db.execute(statement("report_cut", day=literal(day.isoformat())))
@@ -235,6 +247,7 @@ def read_history(
         named=bool(names),
         findings=_findings_about(subjects, findings) if names else findings,
         runs=runs,
+        until_run=run,
     )
 
 

@@ -21,6 +21,7 @@ def write_report(
     lang: str | None = None,
     path: Path | None = None,
     series: Sequence[str] | None = None,
+    run: int | None = None,
 ) -> Path:
     """Write the report of one day as an HTML file, and return the file's path.
 
@@ -31,20 +32,22 @@ def write_report(
         path: The file to write, or an existing folder. The default is `report.folder`. In a folder the file
             is named `risk-<day>-<lang>.html`. An older file is replaced in one step.
         series: Report only on these series and portfolios. The file's name then ends with theirs.
+        run: Read the history as that run left it. The file's name then ends with its number.
 
     Raises:
-        UsageError: The day is outside the history, or the language or a name is unknown.
+        UsageError: The day is outside the history, or the language, a name or the run is unknown.
         TailwatchError: Nothing is published yet, or the file cannot be written.
     """
     language = Language(lang or config.report.lang)
     names = sorted(set(series or ()))
-    history = read_history(config, as_of, names)
+    history = read_history(config, as_of, names, run=run)
     page = render(history, language)
     if len(page) > MOST_BYTES and not history.abridged:
-        page = render(read_history(config, history.as_of, names, abridge=True), language)
+        page = render(read_history(config, history.as_of, names, abridge=True, run=run), language)
     target = path or config.locate(config.report.folder)
     if path is None or path.is_dir():
-        target /= f"risk-{history.as_of}-{language.code}{_name_ending(names)}.html"
+        ending = _name_ending(names) + (f"-run{run}" if run else "")
+        target /= f"risk-{history.as_of}-{language.code}{ending}.html"
     try:
         with replacing(target, writer=f"{os.getpid()}.") as partial:
             partial.write_bytes(page)

@@ -106,6 +106,7 @@ class SubjectReport:
     not scored, if it is not. `troubled` are the models whose latest fit failed. `settings` are those that the
     newest forecast was made with. The markets are known to have closed on every trading day up to
     `closed_until`. `shocks` has the text of each scenario's shocks, by the scenario's name.
+    `late_series` names the series whose prices the day's run was waiting for.
 
     The charts, `parameters` and `returns` are empty unless the series or portfolio has a section.
     """
@@ -116,6 +117,7 @@ class SubjectReport:
     currency: str | None
     reported_model: str
     closed_until: date
+    late_series: str | None
     last_date: date | None
     previous_date: date | None
     excluded: str | None
@@ -198,6 +200,7 @@ class SubjectReport:
             "carried": self.carried,
             "partial": any(each["status"] == "partial" for each in forecasts),
             "late_driver": any(each["status"] == "late_driver" for each in forecasts),
+            "estimated": any(each["estimated_history"] for each in forecasts),
             "restated": any(each["version"] > 1 for each in forecasts),
             "outdated": any(each["outdated"] for each in forecasts),
         }

@@ -11,14 +11,17 @@ from tasks.results.snapshot import RunSnapshot, Tables
 def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
     """Each day's charge.
 
-    It is left blank if any history is missing, because an estimate would nearly always be too low.
+    It is left blank if any history is missing, because an estimate would nearly always be too low. The last
+    two statuses have a charge, and say what it cannot see.
     """
     subject, risk = snapshot.subject, snapshot.results("horizon_risk")
     risk = risk[risk["is_reported"] & (risk["horizon_days"] == capital.HORIZON)]
     days = days[~np.isnan(snapshot.by_day(risk, "level"))[days]]
     risk = risk[risk["level"] == capital.LEVEL]
-    var = 0.0 - snapshot.by_day(risk, "var") * snapshot.by_day(risk, "gross")
-    stressed = snapshot.by_day(snapshot.results("stressed_var"), "stressed_var_amount")
+    # Format 2 has only the VaR net of carry. Such a day is marked as outdated.
+    risk, searched = risk.fillna({"instant_var": risk["var"]}), snapshot.results("stressed_var")
+    var = 0.0 - snapshot.by_day(risk, "instant_var") * snapshot.by_day(risk, "gross")
+    stressed = snapshot.by_day(searched, "stressed_var_amount")
     exceptions = _exceptions(snapshot)
     multipliers, means = (
         capital.multiplier(exceptions),
@@ -30,6 +33,8 @@ def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
         "no_stressed_var": np.isnan(stressed),
         "under_250_days": np.isnan(exceptions),
         "under_60_days": np.isnan(means[0] + means[1]),
+        "short_history": np.isin(subject.dates, searched["origin_date"][searched["is_short"].eq(True)]),
+        "estimated": np.isin(subject.dates, searched["origin_date"][searched["estimated_history"].notna()]),
     }
     columns = {
         "origin_date": subject.dates,

@@ -29,10 +29,12 @@ from riskcore.portfolio import registry as joint_registry
 from riskcore.portfolio.carry import scaled
 from riskcore.portfolio.outlook import Ellipse, Outlooks, Scenarios
 from tasks.forecast.on_books import book_history
-from tasks.forecast.stored import locate
 from tasks.market.calendars import DAY
-from tasks.portfolios.valuation import Valuation
-from tasks.results.snapshot import RunSnapshot, StoredBook, Tables
+from tasks.market.definitions import in_force
+from tasks.market.subjects import locate
+from tasks.portfolios.books import StoredBook
+from tasks.portfolios.history import History
+from tasks.results.snapshot import RunSnapshot, Tables
 
 CAUSES = ("positions", "prices", "volatility", "model")
 
@@ -125,7 +127,7 @@ class Appraiser:
     def figures(
         self,
         fit: StoredFit,
-        valuation: Valuation,
+        history: History,
         day: np.datetime64,
         book: Revaluation | None,
         exposures: Floats,
@@ -134,27 +136,25 @@ class Appraiser:
         if not (gross := np.abs(exposures).sum()):
             return np.zeros((2, len(self._levels)))
         if fit.model in joint_registry.JOINT_MODELS:
-            return self._outlook(fit, valuation, day).figures(book, exposures)
-        returns = valuation.model_returns[
-            _known(valuation, fit.window_start, "left") : _known(valuation, day)
-        ]
-        history = book_history(returns, exposures / gross, book)
-        window = Window(min(fit.observations, len(history)), self._expanding)
-        risk = guards.predict(registry.load(fit.model), fit.params, history, window, self._levels)
+            return self._outlook(fit, history, day).figures(book, exposures)
+        returns = history.past.returns[_known(history, fit.window_start, "left") : _known(history, day)]
+        own = book_history(returns, exposures / gross, book)
+        window = Window(min(fit.observations, len(own)), self._expanding)
+        risk = guards.predict(registry.load(fit.model), fit.params, own, window, self._levels)
         return np.asarray(gross * np.array([risk.var[-1], risk.es[-1]]) + carry_of(book, exposures))
 
-    def _filtered(self, fit: StoredFit, valuation: Valuation) -> Outlooks:
-        returns, start = valuation.model_returns, _known(valuation, fit.window_start, "left")
+    def _filtered(self, fit: StoredFit, history: History) -> Outlooks:
+        returns, start = history.past.returns, _known(history, fit.window_start, "left")
         window = Window(min(fit.observations, len(returns) - start), self._expanding)
         return Outlooks(joint_registry.load(fit.model), fit.params, returns, window, self._levels, start)
 
-    def _after(self, fit: StoredFit, valuation: Valuation, day: np.datetime64) -> Scenarios | Ellipse:
-        return self._outlooks(fit, valuation).after(_known(valuation, day))
+    def _after(self, fit: StoredFit, history: History, day: np.datetime64) -> Scenarios | Ellipse:
+        return self._outlooks(fit, history).after(_known(history, day))
 
 
-def _known(valuation: Valuation, day: np.datetime64, side: Literal["left", "right"] = "right") -> int:
+def _known(history: History, day: np.datetime64, side: Literal["left", "right"] = "right") -> int:
     """The number of returns up to and including `day`, or before it if `side` is "left"."""
-    return int(np.searchsorted(valuation.paths[0][1:], day, side))
+    return int(np.searchsorted(history.dates[1:], day, side))
 
 
 def carry_of(book: Revaluation | None, exposures: Floats) -> float:
@@ -192,14 +192,14 @@ class Side:
 
 def split_change(appraiser: Appraiser, before: Side, after: Side) -> Floats:
     """Each cause's part of the change in VaR and ES, as P&L in money, with shape (causes, 2, levels)."""
-    sides, same_legs = (before, after), before.book.legs == after.book.legs
+    sides, same_legs = (before, after), _factors_and_legs(before) == _factors_and_legs(after)
     held = {(own, at): _at_prices(sides[own], sides[at]) for own in (0, 1) for at in (0, 1)}
     traded = not (same_legs and all(np.array_equal(held[0, at][1], held[1, at][1]) for at in (0, 1)))
     repriced = before.book.valuation.by_factor or not np.array_equal(held[0, 0][1], held[0, 1][1]) or traded
 
     @cache
     def of_member(fit: StoredFit, own: int, at: int, seen: int) -> Floats:
-        return appraiser.figures(fit, sides[own].book.valuation, sides[seen].day, *held[own, at])
+        return appraiser.figures(fit, sides[own].book.history, sides[seen].day, *held[own, at])
 
     @cache
     def of_state(own: int, at: int, seen: int, modelled: int) -> Floats:
@@ -219,6 +219,11 @@ def split_change(appraiser: Appraiser, before: Side, after: Side) -> Floats:
     return parts
 
 
+def _factors_and_legs(side: Side) -> object:
+    """A fit can be used for another day only if these are the same."""
+    return tuple(side.book.valuation.factors), side.book.valuation.legs
+
+
 def _at_prices(own: Side, at: Side) -> tuple[Revaluation | None, Floats]:
     """Value the positions of `own` at the prices of `at`. Returns their revaluation and their exposures."""
     book, valuation = own.book, own.book.valuation
@@ -233,14 +238,16 @@ def _at_prices(own: Side, at: Side) -> tuple[Revaluation | None, Floats]:
     splits = valuation.splits[row] / valuation.splits[book.row]
     exposures = book.units * splits * moved.exposures
     kept = book.exposures * splits * moved.exposures / usual.exposures
-    rates = dict(zip(moved.factors, moved.levels / usual.levels, strict=True))
-    theirs = {leg: each for leg, *each in zip(at.book.legs, at.book.units, at.book.exposures, strict=True)}
-    for place, leg in enumerate(book.legs):
+    rates = np.divide(*valuation.conversions(np.array([row, book.row])))
+    theirs = {
+        leg: each for leg, *each in zip(at.book.valuation.legs, at.book.units, at.book.exposures, strict=True)
+    }
+    for place, leg in enumerate(book.valuation.legs):
         units, exposure = theirs.get(leg, (0.0, 0.0))
         if not book.exposures[place]:
             continue
         if own.in_money[place]:
-            exposures[place] = book.exposures[place] * np.prod([rates[name] for name in leg.conversions])
+            exposures[place] = book.exposures[place] * rates[place]
         elif units and _is_recount(units / book.units[place], exposure / kept[place]):
             exposures[place] = exposure
         elif units:
@@ -302,12 +309,15 @@ def parts_alone(snapshot: RunSnapshot, days: Ints) -> Tables:
     for day, mix in stored_mixes(snapshot, days).items():
         if (side := _side(snapshot, day, mix)) is None:
             continue
-        book, parts = side.book, np.array([leg.path[0] if leg.path else "" for leg in side.book.legs])
+        book, parts = (
+            side.book,
+            np.array([leg.path[0] if leg.path else "" for leg in side.book.valuation.legs]),
+        )
         today = book.valuation.revaluation(book.row, side.elapsed)
         for part in filter(None, dict.fromkeys(parts.tolist())):
             exposures = np.where(parts == part, book.exposures, 0.0)
             figures = {
-                member: appraiser.figures(mix.fits[member], book.valuation, side.day, today, exposures)
+                member: appraiser.figures(mix.fits[member], book.history, side.day, today, exposures)
                 for member in mix.weights
             }
             carry, widening = carry_of(today, exposures), subject.book.widening[day]
@@ -325,8 +335,7 @@ def _side(snapshot: RunSnapshot, day: int, mix: Mix) -> Side | None:
     book, name, origin = snapshot.book_on(day), snapshot.subject.name, snapshot.subject.dates[day]
     if book is None or not mix.whole:
         return None
-    owners = [snapshot.inputs.config.portfolios.get(leg.path[-1] if leg.path else name) for leg in book.legs]
-    elapsed = float((snapshot.reported.targets[day] - origin) / DAY)
-    return Side(
-        origin, elapsed, book, [bool(each and each.weights) for each in owners], mix, _reported(snapshot, day)
-    )
+    target = snapshot.reported.targets[day]
+    records = (snapshot.definitions(leg.path[-1] if leg.path else name) for leg in book.valuation.legs)
+    in_money = [bool(record[in_force(record, target)].definition.weights) for record in records]
+    return Side(origin, float((target - origin) / DAY), book, in_money, mix, _reported(snapshot, day))

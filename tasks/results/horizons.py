@@ -17,6 +17,7 @@ from riskcore.horizon import Simulates, horizon_forecast
 from riskcore.instruments import Revaluation, day_number, total
 from riskcore.models import registry
 from riskcore.models.base import Estimate, Risk
+from riskcore.portfolio import capital
 from riskcore.portfolio import registry as joint_registry
 from riskcore.portfolio.carry import clear_of_rounding
 from riskcore.portfolio.outlook import Outlooks, simulate_moves, var_and_es
@@ -26,8 +27,9 @@ from tasks.forecast.schedule import Schedule
 from tasks.forecast.units import Unit, compute
 from tasks.market.calendars import DAY, WEEKDAYS
 from tasks.market.subjects import Subject
+from tasks.portfolios.books import StoredBook
 from tasks.portfolios.valuation import Valuation
-from tasks.results.snapshot import RunSnapshot, StoredBook, Tables
+from tasks.results.snapshot import RunSnapshot, Tables
 from tasks.store.fingerprints import of_names
 from tasks.store.groups import Groups
 from tasks.store.ledger import Ledger
@@ -64,11 +66,13 @@ class Holding:
 class Simulated:
     """VaR and ES as returns. `one_day` is (days, 2, levels), and `risk` is (horizons, days, 2, levels).
 
-    `carry`, (horizons, days), is what a book gains if no factor moves.
+    `carry`, (horizons, days), is what a book gains if no factor moves. `instant` is a book's `risk` if the
+    moves came at once.
     """
 
     one_day: Floats
     risk: Floats
+    instant: Floats
     carry: Floats
     status: np.ndarray
 
@@ -102,7 +106,7 @@ def simulate(ledger: Ledger, schedule: Schedule, model: str, days: Ints) -> Simu
     shape = (len(days), 2, len(settings.levels))
     status = np.empty((len(settings.horizons), len(days)), dtype=object)
     one_day, risk = np.full(shape, np.nan), np.full((len(settings.horizons), *shape), np.nan)
-    carry = np.zeros(status.shape)
+    carry, instant = np.zeros(status.shape), risk.copy()
     for batch in make_batches(
         schedule, {model: days}, stored_fits(Groups(ledger, [schedule.subject.name]), schedule, {model: days})
     ):
@@ -116,16 +120,16 @@ def simulate(ledger: Ledger, schedule: Schedule, model: str, days: Ints) -> Simu
                 for number, horizon in enumerate(settings.horizons):
                     try:
                         made = _figures(subject, unit, own, block, params, horizon)
-                        risk[number, rows[own]], carry[number, rows[own]] = made
+                        risk[number, rows[own]], instant[number, rows[own]], carry[number, rows[own]] = made
                     except FitFailed as failure:
                         status[number, rows[own]] = failure.status
-    return Simulated(one_day, risk, carry, status)
+    return Simulated(one_day, risk, instant, carry, status)
 
 
 def _figures(
     subject: Subject, unit: Unit, own: int, block: int, params: Mapping[str, float], horizon: int
-) -> tuple[Floats, float]:
-    """VaR and ES for day `own` of the unit, and the carry.
+) -> tuple[Floats, Floats | float, float]:
+    """VaR and ES for day `own` of the unit, the same of an instantaneous shock, and the carry.
 
     Random numbers are seeded by the series, date and horizon.
     """
@@ -135,7 +139,7 @@ def _figures(
     if held is None:
         unused = Risk(*np.empty((3, 1, len(levels))))
         fit = Fit(unit.model, levels, returns, Estimate(params), unused)
-        return horizon_forecast(fit, horizon, paths=paths, seed=seed)[["var", "es"]].to_numpy().T, 0.0
+        return horizon_forecast(fit, horizon, paths=paths, seed=seed)[["var", "es"]].to_numpy().T, np.nan, 0.0
     outlooks = Outlooks(joint_registry.load(unit.model), params, returns, window, levels)
     book = held.revaluations[own]
     holding = Holding(book, origin, horizon) if book else None
@@ -144,11 +148,18 @@ def _figures(
     with np.errstate(over="ignore", invalid="ignore"):
         moves = simulate_moves(outlooks, len(returns), stops, paths, np.random.default_rng(seed))
         growth = holding.growth(moves) if holding else np.expm1(moves[horizon].T)
-        outcomes = total(held.weights[own], growth)
+        outcomes = at_once = total(held.weights[own], growth)
+        earned = subject.pasts[subject.past_of[unit.days[own]]].carry
+        if horizon == capital.HORIZON and (book or earned is not None):
+            # The paths of a bond index drift by the carry of the days that they were fitted on.
+            fitted = slice(unit.blocks.starts[block], unit.blocks.ends[block])
+            shocks = moves[horizon] - (0.0 if earned is None else horizon * earned[fitted].mean(axis=0))
+            growth = replace(book, elapsed=0.0).growth(shocks) if book else np.expm1(shocks.T)
+            at_once = total(held.weights[own], growth)
     if np.isfinite(outcomes).all():
         figures = clear_of_rounding(var_and_es(outcomes, levels), carry, levels) + 0.0
         if book or np.abs(figures).max() <= WIDEST * np.sqrt(horizon) * np.abs(returns).max():
-            return figures, carry
+            return figures, var_and_es(at_once, levels) + 0.0 if horizon == capital.HORIZON else np.nan, carry
     raise AbsurdFit(f"paths of {unit.model} explode within {horizon} days")
 
 
@@ -240,13 +251,17 @@ def horizons(snapshot: RunSnapshot, days: Ints) -> Tables:
         return {}
     model, levels = simulating_model(subject), np.array(settings.levels)
     made, sides = simulate(snapshot.inputs.ledger, schedule, model, days), sides_of(levels)
-    figures = {model: (made.one_day, made.risk)}
+    figures = {model: (made.one_day, made.risk, made.instant)}
     if settings.combined and settings.pinned in (None, model):
         official = snapshot.reported.figures[days]
         carry = subject.book.carry[days, None, None] if subject.book else 0.0
         later = made.carry[..., None, None]
-        rescaled = _rescaled(made.risk - later, made.one_day - carry, official - carry, sides)
-        figures[OFFICIAL] = official, rescaled + later
+        net = made.one_day - carry, official - carry, sides
+        figures[OFFICIAL] = (
+            official,
+            _rescaled(made.risk - later, *net) + later,
+            _rescaled(made.instant, *net),
+        )
     gross = np.abs(subject.book.exposures[days]).sum(axis=1) if subject.book else np.full(len(days), np.nan)
     frames = [
         pd.DataFrame(
@@ -257,6 +272,7 @@ def horizons(snapshot: RunSnapshot, days: Ints) -> Tables:
                 "level": np.tile(levels, len(days)),
                 "var": risk[number, :, 0].ravel(),
                 "es": risk[number, :, 1].ravel(),
+                "instant_var": instant[number, :, 0].ravel(),
                 "sqrt_time_var": np.sqrt(horizon) * one_day[:, 0].ravel(),
                 "sqrt_time_es": np.sqrt(horizon) * one_day[:, 1].ravel(),
                 "gross": gross.repeat(len(levels)),
@@ -266,7 +282,7 @@ def horizons(snapshot: RunSnapshot, days: Ints) -> Tables:
                 "status": made.status[number].repeat(len(levels)),
             }
         )
-        for name, (one_day, risk) in figures.items()
+        for name, (one_day, risk, instant) in figures.items()
         for number, horizon in enumerate(settings.horizons)
     ]
     return {"horizon_risk": pd.concat(frames, ignore_index=True)}

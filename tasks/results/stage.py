@@ -13,9 +13,9 @@ import pandas as pd
 
 from riskcore.arrays import Bools, Ints
 from tasks.forecast.revisions import as_text, corrected_since
-from tasks.forecast.stored import locate
+from tasks.market.calendars import Dates
 from tasks.market.factors import Factor
-from tasks.market.subjects import Dates, Subject
+from tasks.market.subjects import Subject, locate
 from tasks.results.snapshot import RunSnapshot, Tables, snapshots_of
 from tasks.run.outcomes import Problems
 from tasks.run.scope import Scope
@@ -127,6 +127,9 @@ class ResultWriter:
         prints = of_names(result.name).repeat(len(self._covered))
         if Input.HISTORY in result.inputs:
             prints = mix(prints, self._snapshot.schedule.history_prints)
+        if Input.STRESS_PERIOD in result.inputs:
+            book = self._snapshot.inputs.config.portfolios.get(self._snapshot.subject.name)
+            prints = mix(prints, of_names(book and book.stress_period))
         return prints.view(np.int64)
 
     def _rests_on_outdated(self, result: Result) -> Bools:

@@ -10,16 +10,20 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Floats, Ints
+from riskcore.distributions.empirical import sample_quantile
 from riskcore.instruments import total
 from riskcore.portfolio import capital
 from tasks.config import Config
-from tasks.config.kinds import FactorId, series_of
+from tasks.config.kinds import FactorId
+from tasks.config.portfolio import StressPeriod
 from tasks.config.stress import Scenario, parse_shock
-from tasks.market.calendars import DAY
+from tasks.market.calendars import DAY, Dates
 from tasks.market.factors import Factor
-from tasks.market.subjects import Dates
+from tasks.portfolios.books import StoredBook
+from tasks.portfolios.history import SHORT_HISTORY
 from tasks.portfolios.marks import Marks, mark
-from tasks.results.snapshot import RunSnapshot, StoredBook, Tables
+from tasks.portfolios.valuation import TOGETHER
+from tasks.results.snapshot import RunSnapshot, Tables
 
 # The number of days used in a regression, and the minimum number.
 REGRESSION_DAYS, FEWEST_REGRESSION_DAYS = 500, 60
@@ -27,8 +31,6 @@ REGRESSION_DAYS, FEWEST_REGRESSION_DAYS = 500, 60
 _LEAD_IN = 400 * DAY
 
 SPELL_DAYS, WORST = (1, 10), 5
-# If one factor starts this much later than another, it is reported as the one that limits the history.
-_MUCH_LATER = np.timedelta64(31, "D")
 
 BASIS_POINT = 1e-4
 
@@ -42,16 +44,16 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class ScenarioMoves:
-    """`moves` has NaN for a factor whose move is unknown. The other fields list series names for the user."""
+    """`moves` has NaN for a factor whose move is unknown. The texts list series for the user.
+
+    `young` says that an estimate stands in for a series that matters, and that had no price yet.
+    """
 
     moves: Floats
     missing: str | None = None
     estimated: str | None = None
     unchanged: str | None = None
-
-
-def _listed(factors: Iterable[str]) -> str | None:
-    return ", ".join(dict.fromkeys(map(series_of, factors))) or None
+    young: bool = False
 
 
 class StressScenarios:
@@ -60,15 +62,21 @@ class StressScenarios:
     """
 
     def __init__(self, config: Config, factors: Mapping[str, Factor]) -> None:
-        self._config, self._factors = config, factors
+        self.config, self._factors = config, factors
         self._replays: dict[tuple[object, ...], tuple[dict[str, float], list[str]]] = {}
         self._histories: dict[tuple[str, ...], tuple[Dates, Floats]] = {}
 
-    def moves(self, scenario: Scenario, names: tuple[str, ...], day: np.datetime64) -> ScenarioMoves:
+    def moves(self, scenario: Scenario, book: StoredBook, day: np.datetime64) -> ScenarioMoves:
+        names, young = tuple(book.valuation.factors), False
         if scenario.shocks:
             (given, missing), estimated = self._shocked(scenario, day), list[str]()
         else:
             given, estimated = self._replayed(scenario, names)
+            filled = _before_first_prices(scenario, book)
+            young = bool(
+                filled and book.history.estimated_after(np.datetime64(scenario.first), book.exposures)
+            )
+            given, estimated = given | filled, [*estimated, *filled]
             missing = [name for name in names if name not in given]
         rest = [name for name in names if name not in given]
         if scenario.others == "conditional" and rest:
@@ -78,11 +86,19 @@ class StressScenarios:
             given, estimated = given | following, [*estimated, *following]
             missing = missing if following or missing else rest
         elif scenario.shocks:
-            return ScenarioMoves(np.array([given.get(name, 0.0) for name in names]), unchanged=_listed(rest))
+            return ScenarioMoves(
+                np.array([given.get(name, 0.0) for name in names]), unchanged=self._listed(rest)
+            )
         else:
             missing = rest
         moves = np.array([given.get(name, np.nan) for name in names])
-        return ScenarioMoves(moves, _listed(missing) if rest else None, _listed(estimated))
+        return ScenarioMoves(
+            moves, self._listed(missing) if rest else None, self._listed(estimated), young=young
+        )
+
+    def _listed(self, names: Iterable[str]) -> str | None:
+        series = (self._factors[name].id.series if name in self._factors else name for name in names)
+        return ", ".join(dict.fromkeys(series)) or None
 
     def shock(self, series: str, size: float, day: np.datetime64) -> dict[str, float]:
         """The moves of a series' factors under a shock of that size, in its kind's unit."""
@@ -93,7 +109,7 @@ class StressScenarios:
     def _shocked(self, scenario: Scenario, day: np.datetime64) -> tuple[dict[str, float], list[str]]:
         """The moves, and the shocked series that have no price yet."""
         given, missing = dict[str, float](), []
-        for series, text in self._config.shocked_series(scenario).items():
+        for series, text in self.config.shocked_series(scenario).items():
             if series not in self._factors or self._factors[series].dates[0] > day:
                 missing.append(series)
             else:
@@ -101,7 +117,7 @@ class StressScenarios:
         return given, missing
 
     def _replayed(self, scenario: Scenario, names: tuple[str, ...]) -> tuple[dict[str, float], list[str]]:
-        """The moves of the factors that have prices at both ends of the period.
+        """The moves of the factors that have prices at both ends of the period, without carry.
 
         Also returns the factors whose move is partly estimated, because of a roll or a change of unit.
         """
@@ -112,12 +128,13 @@ class StressScenarios:
             self._replays[key] = {}, []
             if priced:
                 days, marks = self._marked(priced, first - _LEAD_IN, last)
-                within = days > first
+                within, ends = days > first, np.array([first, last])
+                carry = [np.diff(self._factors[name].carry_until(ends))[0] for name in priced]
                 guessed: Bools = (
                     np.column_stack([self._factors[name].is_priced(days) for name in priced]) & ~marks.real
                 )
                 self._replays[key] = (
-                    dict(zip(priced, marks.moves[within].sum(axis=0).tolist(), strict=True)),
+                    dict(zip(priced, (marks.moves[within].sum(axis=0) - carry).tolist(), strict=True)),
                     [name for name, own in zip(priced, guessed[within].T, strict=True) if own.any()],
                 )
         return self._replays[key]
@@ -150,6 +167,24 @@ class StressScenarios:
         return days, mark(factors, days)
 
 
+def _before_first_prices(scenario: Scenario, book: StoredBook) -> dict[str, float]:
+    """The expected moves of the factors that began after the period did, if the book's history covers it.
+
+    A conditional scenario has its own estimates, but a `history_proxy` comes before those.
+    """
+    history, ends = book.history, np.array([scenario.first, scenario.last], "datetime64[D]")
+    young = {
+        name: column
+        for column, (name, factor) in enumerate(book.valuation.factors.items())
+        if factor.dates[0] > ends[0] >= history.dates[0]
+        and (scenario.others == "unchanged" or factor.config.history_proxy)
+    }
+    if not young:
+        return {}
+    first, last = history.expected_paths[np.searchsorted(history.dates, ends, side="right") - 1]
+    return {name: float(last[column] - first[column]) for name, column in young.items()}
+
+
 def _spans(factor: Factor, first: np.datetime64, last: np.datetime64) -> bool:
     """Whether the factor has a close at both dates.
 
@@ -170,18 +205,23 @@ class Spells:
     """
 
     def __init__(self, book: StoredBook, kept: dict[object, dict[int, Floats]]) -> None:
-        valuation, (dates, paths) = book.valuation, book.valuation.paths
+        valuation, dates, paths = book.valuation, book.history.dates, book.history.paths
         known = int(np.searchsorted(dates, valuation.dates[book.row], side="right"))
         self.dates, today = dates[:known], valuation.revaluation(book.row)
         if valuation.by_factor:
             growth = {n: today.growth(paths[n:known] - paths[: max(known - n, 0)]) for n in SPELL_DAYS}
         else:
             # The growth of a price does not depend on its level, so one revaluation serves every day.
-            if valuation not in kept:
+            if book.history not in kept:
                 unit = replace(today, levels=np.ones_like(today.levels))
                 kept.clear()
-                kept[valuation] = {n: unit.growth(paths[n:] - paths[:-n]) for n in SPELL_DAYS}
-            growth = {n: own[:, : max(known - n, 0)] for n, own in kept[valuation].items()}
+                kept[book.history] = {n: unit.growth(paths[n:] - paths[:-n]) for n in SPELL_DAYS}
+            growth = {n: own[:, : max(known - n, 0)] for n, own in kept[book.history].items()}
+        for n in SPELL_DAYS if valuation.at_or_below_zero else ():
+            starts = slice(max(known - n, 0))
+            growth[n] = valuation.replayed(
+                book.row, paths[n:known] - paths[starts], dates[starts], dates[n:known], growth[n]
+            )
         self.growth = growth
         self.pnl = {n: total(book.exposures, own) for n, own in growth.items()}
 
@@ -194,29 +234,31 @@ class Spells:
         return chosen
 
 
-def shortest_factor(names: tuple[str, ...], factors: Mapping[str, Factor]) -> str | None:
-    starts = {name: factors[name].dates[0] for name in names}
-    latest = max(starts, key=lambda name: starts[name])
-    return series_of(latest) if starts[latest] > min(starts.values()) + _MUCH_LATER else None
-
-
-def dv01_rows(config: Config, scenarios: StressScenarios, book: StoredBook) -> Iterator[dict[str, object]]:
-    """A point that two curves share is listed once, so that the rows can be summed."""
+def dv01_rows(scenarios: StressScenarios, book: StoredBook) -> Iterator[dict[str, object]]:
+    """Each rate is moved one basis point down and one up. A point that two curves share is listed once."""
     today, day = book.valuation.revaluation(book.row), book.valuation.dates[book.row]
+    # A yield that is held as a series is listed too, if it is a point of a curve.
+    curves = scenarios.config.curves | {
+        name: curve
+        for leg in book.valuation.legs
+        if leg.contract
+        for name, curve in leg.contract.curves.items()
+    }
     points = {
         point: (name, years)
-        for name, curve in reversed(config.curves.items())
+        for name, curve in reversed(curves.items())
         for years, point in sorted(curve.points.items())
     }
-    for point in (each for each in points if each in map(series_of, today.factors)):
+    series = {name: factor.id.series for name, factor in book.valuation.factors.items()}
+    for point in (each for each in points if each in series.values()):
         bumps = [scenarios.shock(point, change, day) for change in (-BASIS_POINT, BASIS_POINT)]
         down, up = today.growth(
             np.array([[bump.get(name, 0.0) for name in today.factors] for bump in bumps])
         ).T
         for leg, instrument, loss in zip(
-            book.legs, today.legs, book.exposures * (down - up) / 2, strict=True
+            book.valuation.legs, today.legs, book.exposures * (down - up) / 2, strict=True
         ):
-            if point in map(series_of, instrument.factors):
+            if point in map(series.get, instrument.factors):
                 curve, years = points[point]
                 yield {"leg": leg.name, "curve": curve, "years": years, "point": point, "dv01": loss + 0.0}
 
@@ -226,24 +268,39 @@ def stress(snapshot: RunSnapshot, days: Ints) -> Tables:
     scenarios, kept = StressScenarios(config, snapshot.factors), dict[object, dict[int, Floats]]()
     for day, book in snapshot.books_on(days):
         origin, spells = snapshot.subject.dates[day], Spells(book, kept)
-        dated, legs = {"origin_date": origin}, [leg.name for leg in book.legs]
-        for row, by_leg in (*_configured(snapshot, scenarios, book, origin), *_worst(snapshot, book, spells)):
+        dated, legs = {"origin_date": origin}, [leg.name for leg in book.valuation.legs]
+        for row, by_leg in (*_configured(snapshot, scenarios, book, origin), *_worst(book, spells)):
             if by_leg is not None:
                 row["pnl"] = float(by_leg.sum()) + 0.0
                 own = zip(legs, (by_leg + 0.0).tolist(), strict=True)
                 rows["stress_legs"] += [(origin, row["scenario"], leg, pnl) for leg, pnl in own]
             rows["stress_results"].append(row | dated)
-        rows["dv01"] += [row | dated for row in dv01_rows(config, scenarios, book)]
+        rows["dv01"] += [row | dated for row in dv01_rows(scenarios, book)]
         if capital.HORIZON in snapshot.subject.settings.horizons and len(spells.dates) > capital.YEAR_DAYS:
-            first, pnl = capital.worst_year(spells.pnl[capital.HORIZON])
-            period = {
-                "stress_from": spells.dates[first],
-                "stress_to": spells.dates[first + capital.YEAR_DAYS],
-            }
-            searched = {"stressed_var_amount": 0.0 - pnl, "history_from": spells.dates[0]}
-            rows["stressed_var"].append(period | searched | dated)
+            approved = config.portfolios[snapshot.subject.name].stress_period
+            rows["stressed_var"].append(_stressed_var(book, spells, approved) | dated)
     columns = {"stress_results": _COLUMNS, "stress_legs": ("origin_date", "scenario", "leg", "pnl")}
     return {table: pd.DataFrame(own, columns=columns.get(table)) for table, own in rows.items()}
+
+
+def _stressed_var(book: StoredBook, spells: Spells, approved: StressPeriod | None) -> dict[str, Any]:
+    """Over the approved period once it has ended, and otherwise over the book's worst 250 days."""
+    dates, pnl = spells.dates, spells.pnl[capital.HORIZON]
+    first, worst = capital.worst_year(pnl)
+    last, is_short = first + capital.YEAR_DAYS, bool(dates[-1] - dates[0] < SHORT_HISTORY)
+    if approved and (end := np.datetime64(approved.last)) <= dates[-1]:
+        start = np.datetime64(approved.first)
+        if not (is_short := bool(dates[0] > start + TOGETHER)):
+            first, last = np.maximum(np.searchsorted(dates, np.array([start, end]), side="right") - 1, 0)
+            worst = sample_quantile(pnl[first : last - capital.HORIZON + 1].copy(), capital.LEVEL)
+    return {
+        "stressed_var_amount": 0.0 - worst,
+        "stress_from": dates[first],
+        "stress_to": dates[last],
+        "history_from": dates[0],
+        "is_short": is_short,
+        "estimated_history": ", ".join(book.history.estimated_after(dates[first], book.exposures)) or None,
+    }
 
 
 def _configured(
@@ -257,10 +314,14 @@ def _configured(
             if row["to_date"] > origin:
                 yield row | {"status": "future"}, None
                 continue
-        moved = scenarios.moves(scenario, today.factors, origin)
-        by_leg = np.where(book.exposures == 0, 0.0, book.exposures * today.growth(moved.moves[None])[:, 0])
+        moved = scenarios.moves(scenario, book, origin)
+        growth = today.growth(moved.moves[None])
+        if scenario.last:
+            ends = np.array([[row["from_date"]], [row["to_date"]]])
+            growth = book.valuation.replayed(book.row, moved.moves[None], ends[0], ends[1], growth)
+        by_leg = np.where(book.exposures == 0, 0.0, book.exposures * growth[:, 0])
         row |= {
-            "status": "incomplete" if np.isnan(by_leg).any() else "ok",
+            "status": "incomplete" if np.isnan(by_leg).any() else "estimated" if moved.young else "ok",
             "missing_factors": moved.missing,
             "estimated_factors": moved.estimated,
             "unchanged_factors": moved.unchanged,
@@ -268,16 +329,19 @@ def _configured(
         yield row, by_leg
 
 
-def _worst(snapshot: RunSnapshot, book: StoredBook, spells: Spells) -> Iterator[Tested]:
-    shortest = shortest_factor(book.valuation.factors, snapshot.factors)
+def _worst(book: StoredBook, spells: Spells) -> Iterator[Tested]:
+    young = book.history.estimated_after(spells.dates[0], book.exposures)
+    shortest = max(young, key=lambda name: book.valuation.market[name].dates[0], default=None)
     for days in SPELL_DAYS:
         for rank, first in enumerate(spells.worst(days), start=1):
+            estimated = ", ".join(book.history.estimated_after(spells.dates[first], book.exposures))
             row = {
                 "scenario": f"worst {days}-day #{rank}",
                 "kind": f"worst {days}-day",
                 "from_date": spells.dates[first],
                 "to_date": spells.dates[first + days],
-                "status": "ok",
+                "status": "estimated" if estimated else "ok",
+                "estimated_factors": estimated or None,
                 "history_from": spells.dates[0],
                 "shortest_factor": shortest,
             }

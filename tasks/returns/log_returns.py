@@ -15,17 +15,22 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
     Columns: `date`, `quote_date`, `price` (scaled, or a bond index), `value` (the scaled quote),
     `previous_date` and `log_return` (missing in the first row), `excluded` (why the return is not modelled
     or scored, or None), `span` (the trading days that it covers), `split` (the ratio that it is adjusted
-    for, or NaN), `declared_split` (1 if none is), `true_range` (NaN without a usable high and low) and
-    `next_date`.
+    for, or NaN), `declared_split` (1 if none is), `dividend` (the scaled cash that the return includes, or
+    NaN), `true_range` (NaN without a usable high and low) and `next_date`.
     """
     usable = checked[checked["held"].isna()]
     days, quotes, rebased = as_days(usable["date"]), usable["quote"].to_numpy(), usable["rebased"].to_numpy()
     splits = usable["split"].to_numpy()
     previous_days = np.append(np.datetime64("NaT", "D"), days)[:-1]
-    prices, returns = config.rules.prices_and_returns(config, days, quotes, splits, rebased)
+    dividends = usable["dividend"].to_numpy()
+    # A dividend counts as shares that it buys at the day's close.
+    growth = splits * (
+        1 + np.divide(dividends, quotes, out=np.zeros(len(days)), where=dividends * quotes > 0)
+    )
+    prices, returns = config.rules.prices_and_returns(config, days, quotes, growth, rebased)
     ranges = np.full(len(days), np.nan)
     if config.uses_range and len(days):
-        shares = np.cumprod(splits)
+        shares = np.where(quotes > 0, np.cumprod(growth), np.nan)
         ranges[1:] = true_ranges(*(usable[name].to_numpy() * shares for name in ("high", "low", "quote")))
 
     excluded = np.full(len(days), None, dtype=object)
@@ -44,6 +49,7 @@ def daily_returns(config: SeriesConfig, checked: pd.DataFrame) -> pd.DataFrame:
             "span": usable["span"].to_numpy(),
             "split": np.where(splits == 1.0, np.nan, splits),
             "declared_split": usable["declared_split"].to_numpy(),
+            "dividend": np.where(dividends > 0, dividends * config.scale, np.nan),
             "true_range": np.where(pd.isna(excluded), ranges, np.nan),
             "next_date": as_days(usable["next_date"]),
         }

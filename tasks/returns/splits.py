@@ -1,6 +1,8 @@
-"""Splits: which are declared, whether the closes still show one, and which ratios are common."""
+"""The splits and dividends that are declared, whether the closes show a split, and its common ratios."""
 
 import math
+from collections.abc import Callable
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -21,14 +23,31 @@ def declared_splits(config: SeriesConfig, quotes: pd.DataFrame, days: np.ndarray
 
     They come from the file's column and from the key `splits`, which wins where both name a date.
     """
-    in_file = (
-        quotes.reindex(columns=["date", "split"]).dropna() if config.rules.proportional else pd.DataFrame()
-    )
-    declared = {row.date.date(): row.split for row in in_file.itertuples()} | config.splits
-    logs = np.zeros(len(days) + 1)
-    for day, ratio in declared.items():
-        logs[np.searchsorted(days, np.datetime64(day))] += math.log(ratio)
-    return logs[:-1]
+    return _on_days(_in_file(config, quotes, "split") | config.splits, days, math.log)
+
+
+def adjusted_splits(config: SeriesConfig, quotes: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+    """The same for the splits beside an adjusted close, which change positions but never a return."""
+    own = _on_days(_in_file(config, quotes, "adjusted_split"), days, math.log)
+    return np.where(declared_splits(config, quotes, days) == 0, own, 0.0)
+
+
+def dividends_of(config: SeriesConfig, quotes: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+    """The same for the cash that a share pays, in the unit of the quotes."""
+    return _on_days(_in_file(config, quotes, "dividend"), days, float)
+
+
+def _in_file(config: SeriesConfig, quotes: pd.DataFrame, column: str) -> dict[date, float]:
+    rows = quotes.reindex(columns=["date", column])
+    rows = rows[(rows[column] > 0) & config.rules.proportional]
+    return {day.date(): size for day, size in zip(rows["date"], rows[column], strict=True)}
+
+
+def _on_days(events: dict[date, float], days: np.ndarray, measure: Callable[[float], float]) -> np.ndarray:
+    sums = np.zeros(len(days) + 1)
+    for day, size in events.items():
+        sums[np.searchsorted(days, np.datetime64(day))] += measure(size)
+    return sums[:-1]
 
 
 def shows_split(move: float, log_ratio: float) -> bool:

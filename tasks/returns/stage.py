@@ -38,7 +38,7 @@ def compute_returns(
     returns = derive_returns(run.config, checked, problems)
     changed = []
     for name, frame in returns.items():
-        wanted = frame[_STORED].assign(
+        wanted = frame[[*_STORED, "dividend"]].assign(
             basis=run.config.series[name].basis,
             span=frame["span"].where(frame["span"] > 1),
             declared_split=frame["declared_split"].where(frame["declared_split"] != 1),

@@ -5,17 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import duckdb
 import numpy as np
 import pandas as pd
 import sqlalchemy
 
+from riskcore.combination import MEMORY
 from riskcore.models.registry import POOLED, uses_drivers
 from tasks.errors import TailwatchError
-from tasks.market.subjects import Dates, Subject
+from tasks.market.calendars import Dates, hours_of
+from tasks.market.subjects import Subject
 from tasks.run.scope import Scope
 from tasks.store.runs import Run
 
@@ -26,6 +29,7 @@ DETAIL = {"detail": True}
 
 TROUBLE = ("failed", "blocked")
 _WORST_FIRST = (*TROUBLE, "stale", "ok")
+_DAYS_IN_A_MONTH = 31
 
 
 class Problems:
@@ -68,12 +72,14 @@ def judge_outcomes(
         findings[finding["series"]].append(finding)
     states: dict[str, list[tuple[str, str]]] = {}
     portfolios = [name for name in scope.names if name in run.config.portfolios]
+    late, reach = _late_series(run, scope, subjects), _first_days_used(run, subjects, covered)
     for name in (*run.inputs.series_behind(scope.names), *portfolios):
         states[name] = [
             *([("failed", problems.failures[name])] if name in problems.failures else []),
             *(_without_figures(run, scope, subjects[name], covered[name]) if name in covered else []),
-            *_from_findings(run, findings[name], covered.get(name)),
+            *_from_findings(run, findings[name], covered.get(name), reach.get(name, run.as_of)),
             *(_from_legs(run, subjects[name], states) if name in subjects and name in portfolios else []),
+            *(_from_late_legs(subjects[name], late[name]) if name in late and name in portfolios else []),
             *(_from_drivers(run, subjects[name]) if name in subjects else []),
             *(("ok", note) for note in problems.notes[name]),
         ]
@@ -84,9 +90,64 @@ def judge_outcomes(
     if any(outcome.status in TROUBLE for outcome in outcomes):
         run.status = "partial"
     latest = _latest_origins(run, list(states))
-    rows = pd.DataFrame([asdict(each) | {"latest_origin": latest.get(each.series)} for each in outcomes])
-    run.ledger.commit(run_outcomes=[rows.assign(run_id=run.ledger.run_id)])
+    columns = {
+        "latest_origin": [latest.get(name) for name in states],
+        "late_series": [", ".join(late.get(name, ())) or None for name in states],
+    }
+    run.ledger.commit(
+        run_outcomes=[pd.DataFrame(map(asdict, outcomes)).assign(run_id=run.ledger.run_id, **columns)]
+    )
     return outcomes
+
+
+def _late_series(run: Run, scope: Scope, subjects: Mapping[str, Subject]) -> dict[str, list[str]]:
+    """For each series or portfolio that waits for a price that should have arrived, the series it waits for.
+
+    The price of the run's own day is due once its market has closed, or once any other has arrived. A
+    backfill's last day is only a target, so its close is not waited for.
+    """
+    day, late = np.datetime64(run.as_of), {}
+    arrived = bool(run.ledger.records("any_price_on", day=run.as_of))
+
+    def is_due(series: str, expected: np.datetime64) -> bool:
+        if expected != day or arrived or scope.targets:
+            return bool(expected < day or (expected == day and arrived))
+        hours = hours_of(run.config, run.config.series[series])
+        return datetime.now(UTC) >= datetime.combine(run.as_of, hours.closes, ZoneInfo(hours.timezone))
+
+    for name, subject in subjects.items():
+        awaited = {each: day for each, day in subject.awaited.items() if each in run.config.series}
+        if names := [each for each, expected in awaited.items() if is_due(each, expected)]:
+            late[name] = names
+    return late
+
+
+def _from_late_legs(subject: Subject, late: list[str]) -> list[tuple[str, str]]:
+    day, last = min(subject.awaited[name] for name in late), subject.dates[-1]
+    effect = "it is valued at an estimate" if last >= day else f"its last figure is from the close of {last}"
+    missing = "" if last >= day else "tonight's figure is missing: "
+    return [("ok", f"{missing}the price of {', '.join(late)} for {day} has not arrived, so {effect}")]
+
+
+def _first_days_used(
+    run: Run, subjects: Mapping[str, Subject], covered: Mapping[str, Dates]
+) -> dict[str, date]:
+    """For each series, a day before which no price can change a forecast of this run."""
+    first: dict[str, date] = {}
+    for name, subject in subjects.items():
+        origins, window = covered.get(name, subject.dates[:0]), subject.settings.window
+        day = _day_of(subject, origins[0].item() if len(origins) else run.as_of)
+        past, known = subject.pasts[subject.past_of[day]], subject.positions[day]
+        # `official` scores its members on earlier days, and their fits are from the refit before those.
+        back = (window or known) + MEMORY * subject.settings.combined + _refit_days(subject)
+        start = past.dates[known - back - 1].item() if known > back else date.min
+        for series in past.series or (name, *run.config.series[name].drivers):
+            first[series] = min(start, first.get(series, start))
+    return first
+
+
+def _refit_days(subject: Subject) -> int:
+    return refit if isinstance(refit := subject.settings.refit, int) else _DAYS_IN_A_MONTH
 
 
 def _latest_origins(run: Run, names: list[str]) -> dict[str, date]:
@@ -151,16 +212,26 @@ def _without_figures(run: Run, scope: Scope, subject: Subject, covered: Dates) -
     ]
 
 
-def _from_findings(run: Run, findings: list[dict[str, Any]], covered: Dates | None) -> list[tuple[str, str]]:
-    """A held price blocks the run that finds it, and every later run whose range includes its date."""
+def _from_findings(
+    run: Run, findings: list[dict[str, Any]], covered: Dates | None, first_used: date
+) -> list[tuple[str, str]]:
+    """A held price blocks the run that finds it, and every later run whose range includes its date.
+
+    If the series has had a usable price again by the day `first_used`, the run only remarks on it.
+    """
     since = covered[0].item() if covered is not None and len(covered) else run.as_of
     held = [finding for finding in findings if finding["severity"] == "blocking"]
+    held = [f for f in held if f["run_id"] == run.ledger.run_id or since <= f["date"] <= run.as_of]
+    old = [f for f in held if (f["next_usable"] or date.max) < first_used]
     states = [("stale", finding["message"]) for finding in findings if finding["is_stale"]]
-    blocking = [f for f in held if f["run_id"] == run.ledger.run_id or since <= f["date"] <= run.as_of]
-    if blocking:
-        first, more = blocking[0], f", and {len(blocking) - 1} more" if len(blocking) > 1 else ""
-        text = f"the price of {first['date']} is held out{more}: {first['message'].rstrip('.')}"
-        states.insert(0, ("blocked", f"{text}. See `tailwatch quality list`"))
+    for status, own in (("ok", old), ("blocked", [f for f in held if f not in old])):
+        if own:
+            more = f", and {len(own) - 1} more" if len(own) > 1 else ""
+            why = own[0]["message"].rstrip(".")
+            if own is old:
+                why = "it is too old to change the forecast, but stress tests lack it until it is settled"
+            text = f"the price of {own[0]['date']} is held out{more}: {why}. See `tailwatch quality list`"
+            states.insert(0, (status, text))
     return states
 
 

@@ -14,6 +14,7 @@ class Scope:
 
     With `targets`, the run forecasts those target dates, first to last, and rewrites outdated forecasts
     if `restate`. Without, it catches up from the last stored forecast. `names` are series or portfolios.
+    `as_configured` also replaces the record of what the portfolios held on those dates with today's.
     """
 
     command: str
@@ -22,6 +23,7 @@ class Scope:
     targets: tuple[date, date] | None = None
     models: tuple[str, ...] | None = None
     restate: bool = False
+    as_configured: bool = False
 
 
 def make_scope(
@@ -33,11 +35,14 @@ def make_scope(
     series: list[str] | None = None,
     models: list[str] | None = None,
     restate: bool = False,
+    as_configured: bool = False,
 ) -> Scope:
     """Check a command's arguments against the configuration."""
     today = config.schedule.today()
     if as_of and as_of > today:
         raise UsageError(f"{as_of} is in the future; today is {today} in {config.schedule.timezone}")
+    if as_configured and not restate:
+        raise UsageError("--as-configured corrects stored figures, so give --restate too")
     if targets:
         if targets[0] > targets[1]:
             raise UsageError(f"the range begins on {targets[0]}, after its end on {targets[1]}")
@@ -55,4 +60,6 @@ def make_scope(
             )
     if models:
         names = tuple(name for name in names if set(models) & set(config.settings[name].models))
-    return Scope(command, as_of or today, names, targets, tuple(models) if models else None, restate)
+    return Scope(
+        command, as_of or today, names, targets, tuple(models) if models else None, restate, as_configured
+    )

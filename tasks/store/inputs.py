@@ -1,17 +1,26 @@
 """The stored inputs as they were known at a run. A run and its later replay both start from here."""
 
-from collections.abc import Iterator, Sequence
+import json
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tasks.config import Config
+from tasks.config.series import SeriesConfig
 from tasks.market.calendars import WEEKDAYS, calendar_of
+from tasks.market.definitions import ALWAYS, Amounts, Dated, Definition, amounts_of
 from tasks.market.legs import Leg
 from tasks.market.quotes import Decision, Quotes
 from tasks.store.ledger import Ledger
+
+_LEG = ("leg", "fx", "route", "terms")
+_definition, _configuration = lru_cache(4096)(Definition.from_text), lru_cache(16)(Config.from_recorded)
 
 
 @dataclass(frozen=True)
@@ -47,11 +56,10 @@ class StoredInputs:
                 found[name] = Quotes(self.config.series[name], frame, taken)
         return found
 
-    def quotes_of(self, name: str) -> pd.DataFrame:
-        """Columns `date`, `value`, `rival`, `previous`, `split` and `rescaled`."""
-        return self.ledger.frame(
-            "quotes", series=name, basis=self.config.series[name].basis, run_id=self.run_id
-        )
+    def quotes_of(self, name: str, series: SeriesConfig | None = None) -> pd.DataFrame:
+        """The columns of `Quotes.frame`, except `high` and `low`."""
+        basis = (series or self.config.series[name]).basis
+        return self.ledger.frame("quotes", series=name, basis=basis, run_id=self.run_id)
 
     def rescaled_quotes(self, name: str) -> list[tuple[date, float, float]]:
         """The quotes that a reload rescaled but did not correct, as (day, earlier value, current value).
@@ -75,47 +83,77 @@ class StoredInputs:
         """Columns `date`, `leg` and `units`."""
         return self.ledger.frame("positions", portfolio=portfolio, run_id=self.run_id)
 
+    def trades(self, portfolio: str) -> pd.DataFrame:
+        """Columns `date`, `leg`, `units` and `opening`."""
+        return self.ledger.frame("trades", portfolio=portfolio, run_id=self.run_id)
+
+    def in_file(self, portfolio: str) -> set[str]:
+        """The holdings that its file has named. A trade becomes a position only once its prices are in."""
+        book = self.config.portfolios[portfolio]
+        stated = self.positions(portfolio)["leg"] if book.holdings_file else ()
+        return {*stated, *(self.trades(portfolio)["leg"] if book.trades_file else ())}
+
     def manual_refits(self, name: str) -> np.ndarray:
         """The origin dates of the refits that were asked for outside the schedule."""
         requests = self.ledger.frame("refit_requests", series=name, run_id=self.run_id)
         return requests["origin_date"].to_numpy("datetime64[D]")
 
-    def legs(self, portfolio: str) -> tuple[Leg, ...]:
-        """The portfolio's legs: from the configuration, from its stored positions, or from the portfolios it
-        includes.
+    def recorded_definitions(self, portfolio: str) -> list[Dated]:
+        """The portfolio's definitions by rising date. A row replaces all those from its own date on."""
+        record: list[Dated] = []
+        for row in self.ledger.records("definitions", portfolio=portfolio, run_id=self.run_id):
+            new = Dated(np.datetime64(row["since"]), _definition(row["definition"]), row["stated_in"])
+            record = [*(each for each in record if each.since < new.since), new]
+        return record
 
-        Legs from stored positions come in the order of the configuration.
-        """
+    def definitions(self, portfolio: str) -> list[Dated]:
+        """A run from before format 3 recorded none, and took its configuration to have always held."""
+        return self.recorded_definitions(portfolio) or [
+            Dated(ALWAYS, Definition.of(self.config, portfolio, self.in_file(portfolio)), self.run_id)
+        ]
+
+    def amounts(self, portfolio: str) -> Amounts:
+        """All that the portfolio has held."""
+        record = self.definitions(portfolio)
+        if len(record) > 1:
+            rescalings = self.ledger.records("rescalings", run_id=self.run_id)
+            record = [*(_in_todays_units(each, rescalings) for each in record[:-1]), record[-1]]
+        return amounts_of(portfolio, record, self.positions(portfolio), self.amounts)
+
+    def legs(self, portfolio: str) -> list[Leg]:
+        """The legs that the portfolio names today. Those of a file are all that it has ever held."""
         book = self.config.portfolios[portfolio]
-        if book.includes:
-            return tuple(self._included_legs(portfolio, book.includes))
-        held = set() if book.stated_legs else set(self.positions(portfolio)["leg"])
-        configured = [name for name in self.config.holdable if name in held]
-        names = book.stated_legs or (*configured, *sorted(held - set(configured)))
-        return tuple(Leg(name, book.fx.get(name)) for name in names)
-
-    def _included_legs(self, portfolio: str, parts: Sequence[str]) -> Iterator[Leg]:
-        rates = self.config.portfolios[portfolio].fx
-        for part in parts:
-            rate = (rates[part],) if part in rates else ()
-            for leg in self.legs(part):
-                yield replace(leg, path=(part, *leg.path), conversions=(*leg.conversions, *rate))
+        if not book.includes:
+            terms = Definition.of(self.config, portfolio, self.in_file(portfolio)).terms
+            return [Leg(name, book.fx.get(name), terms=own) for name, own in terms.items()]
+        return [leg.within(part, book.fx.get(part)) for part in book.includes for leg in self.legs(part)]
 
     def series_held(self, portfolio: str) -> list[str]:
-        """The series behind every leg that the portfolio has ever held.
+        """The series behind every leg that the portfolio has ever held or named."""
+        legs = [*(column.leg for column in self.amounts(portfolio).columns), *self.legs(portfolio)]
+        return list(dict.fromkeys(name for leg in legs for name in leg.series(self.config.series)))
 
-        If all its positions are zero, the series behind every leg that it names.
-        """
-        book = self.config.portfolios[portfolio]
-        if book.includes:
-            return [*(name for part in book.includes for name in self.series_held(part)), *book.fx.values()]
-        amounts = (
-            book.positions
-            or book.weights
-            or self.positions(portfolio).groupby("leg")["units"].any().to_dict()
+    def configuration_of(self, run_id: int) -> Config:
+        [run] = self.ledger.records("configuration", run_id=run_id)
+        return _configuration(run["configuration"])
+
+    def retired(self, names: Iterable[str]) -> dict[str, SeriesConfig]:
+        """Those of the series that have left the configuration, as the last run that had them stated them."""
+        found, lacking = dict[str, SeriesConfig](), set(names) - set(self.config.holdable)
+        for run in self.ledger.records("configurations", run_id=self.run_id) if lacking else ():
+            series = json.loads(run["configuration"])["series"]
+            found |= {name: SeriesConfig.model_validate(series[name]) for name in lacking & set(series)}
+            if not (lacking := lacking - set(found)):
+                break
+        return found
+
+    def legs_of_books(self, rows: pd.DataFrame) -> tuple[Leg, ...]:
+        """From rows of the query `books`. Before format 3, the terms were only in the run's configuration."""
+        legs = [Leg.stored(*each) for each in zip(*(rows[name] for name in _LEG), strict=True)]
+        return tuple(
+            replace(leg, terms=self.configuration_of(run).contract(leg.holding)) if run else leg
+            for leg, run in zip(legs, rows["configured_in"].tolist(), strict=True)
         )
-        legs = [leg for leg, amount in amounts.items() if amount] or list(amounts)
-        return [name for leg in legs for name in Leg(leg, book.fx.get(leg)).series(self.config)]
 
     def series_behind(self, names: Sequence[str]) -> list[str]:
         """The named series, their drivers, and those that the named portfolios need."""
@@ -124,14 +162,26 @@ class StoredInputs:
             if name in self.config.series:
                 needed |= set(self.config.series[name].drivers)
             if name in self.config.portfolios:
-                needed |= {each for leg in self.legs(name) for each in leg.series(self.config)}
-                needed |= set(self.config.portfolios[name].fx.values())
+                held = [each for each in self.series_held(name) if each in self.config.series]
+                needed |= {*held, *(self.config.series[each].history_proxy or each for each in held)}
                 # A conditional scenario regresses the book's factors on the shocked series, so it needs those
                 # too.
                 for scenario in self.config.stress.values():
                     if scenario.others == "conditional":
                         needed |= set(self.config.shocked_series(scenario))
         return [name for name in self.config.series if name in needed]
+
+
+def _in_todays_units(past: Dated, rescalings: list[dict[str, Any]]) -> Dated:
+    """Past positions go with the prices of their time, which a reload may have rescaled, as for a split."""
+    if not (positions := past.definition.positions):
+        return past
+    later = [row for row in rescalings if row["run_id"] > past.run_id]
+    scales = {
+        name: math.prod(row["rescaled"] for row in later if row["series"] == name) for name in positions
+    }
+    counted = {name: units / scales[name] for name, units in positions.items()}
+    return replace(past, definition=replace(past.definition, positions=counted))
 
 
 def _with_ranges(quotes: pd.DataFrame, ranges: pd.DataFrame) -> pd.DataFrame:

@@ -26,18 +26,21 @@ def published_files(config: Config) -> list[Path]:
 
 
 @contextmanager
-def open_published(config: Config) -> Iterator[duckdb.DuckDBPyConnection]:
-    """The published history, with this release's views even if an earlier release published it."""
+def open_published(config: Config, run: int | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """The published history, with this release's views even if an earlier release published it.
+
+    With `run`, it is as that run left it.
+    """
     if not (files := published_files(config)):
         raise TailwatchError(f"nothing is published in {config.published} yet; start with `tailwatch run`")
     with open_history(files[0]) as connection:
-        if check_format(connection, files[0]) == len(migrations()):
+        if check_format(connection, files[0]) == len(migrations()) and run is None:
             yield connection
             return
-    # Imported late, since it is slow and is needed only between an upgrade and the next run.
+    # Imported late, since it is slow and seldom needed.
     from tasks.store.schema import migrated_copy
 
-    with migrated_copy(files[0]) as copy, open_history(copy) as connection:
+    with migrated_copy(files[0], run) as copy, open_history(copy) as connection:
         yield connection
 
 

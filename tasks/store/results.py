@@ -31,6 +31,8 @@ class Input(Enum):
     PREVIOUS_FORECAST = auto()
     # Every return up to the day, even before the forecast's window. A change outdates the result.
     HISTORY = auto()
+    # The portfolio's `stress_period`. A change outdates the result.
+    STRESS_PERIOD = auto()
     # What happened, and other results. Every run computes such a result again for all days.
     OUTCOMES = auto()
 
@@ -81,9 +83,16 @@ RESULTS = (
         "stress",
         compute="stress.stress",
         applies=_is_portfolio,
-        inputs=(Input.FORECAST, Input.HISTORY),
+        inputs=(Input.FORECAST, Input.HISTORY, Input.STRESS_PERIOD),
         tables=("stress_results", "stress_legs", "dv01", "stressed_var"),
         views=(View("dv01"), View("stress_results", in_sql=True, by_year=False), View("stress_legs")),
+        revisions=(
+            Revision(
+                "A young series no longer shortens the history that is searched. A yield that is held as a "
+                "series earns no interest in a replay or a worst period.",
+                corrects=True,
+            ),
+        ),
     ),
     Result(
         "horizons",
@@ -92,6 +101,9 @@ RESULTS = (
         inputs=(Input.FORECAST,),
         tables=("horizon_risk",),
         views=(View("horizon_risk", in_sql=True),),
+        revisions=(
+            Revision("The capital charge now uses an instantaneous shock, with no carry.", corrects=True),
+        ),
     ),
     Result(
         "horizon outcomes",
@@ -99,6 +111,7 @@ RESULTS = (
         applies=_has_horizons,
         inputs=(Input.OUTCOMES,),
         tables=("horizon_outcomes",),
+        revisions=(Revision("A past period is valued on the terms that its positions had.", corrects=False),),
     ),
     Result(
         "horizon backtests",
@@ -117,6 +130,11 @@ RESULTS = (
         views=(View("capital", in_sql=True, by_year=False),),
         reads=("stress", "horizons"),
         memory=59,
+        revisions=(
+            Revision(
+                "The status says when the history behind stressed VaR is short or estimated.", corrects=False
+            ),
+        ),
     ),
     Result(
         "changes",
@@ -125,6 +143,7 @@ RESULTS = (
         inputs=(Input.FORECAST, Input.PREVIOUS_FORECAST),
         tables=("risk_changes",),
         views=(View("risk_changes", in_sql=True),),
+        revisions=(Revision("A change of an instrument's terms counts under positions.", corrects=False),),
     ),
     Result(
         "parts",

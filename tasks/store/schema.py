@@ -14,7 +14,7 @@ from typing import cast
 import duckdb
 import sqlalchemy
 
-from tasks.errors import TailwatchError
+from tasks.errors import TailwatchError, UsageError
 from tasks.store import durable
 from tasks.store.results import RESULT_OF_TABLE, RESULT_VIEWS
 from tasks.store.statements import SQL_FOLDER, check_format, identifier, literal, migrations, statement
@@ -82,8 +82,11 @@ def connect_current(path: Path) -> Iterator[sqlalchemy.Connection]:
 
 
 @contextmanager
-def migrated_copy(path: Path) -> Iterator[Path]:
-    """A passing copy in today's format, for a command that must not change the file that it reads."""
+def migrated_copy(path: Path, run: int | None = None) -> Iterator[Path]:
+    """A passing copy in today's format, for a command that must not change the file that it reads.
+
+    With `run`, the copy lacks all that later runs stored.
+    """
     with TemporaryDirectory() as folder:
         copy = Path(shutil.copyfile(path, Path(folder) / path.name))
         if (log_file := Path(f"{path}.wal")).exists():
@@ -91,7 +94,17 @@ def migrated_copy(path: Path) -> Iterator[Path]:
         with connect(copy) as connection:
             _migrate(connection, check_format(driver(connection), path))
             _install_views(connection)
+            if run is not None:
+                _cut_after(driver(connection), run)
         yield copy
+
+
+def _cut_after(copy: duckdb.DuckDBPyConnection, run: int) -> None:
+    [(commit, last_run)] = copy.execute(statement("end_of_run"), {"run_id": run}).fetchall()
+    if commit is None:
+        raise UsageError(f"there is no run {run}; the published runs are 1 to {last_run}, in the view `runs`")
+    for (table,) in copy.execute(statement("tables_with_commits")).fetchall():
+        copy.execute(statement("forget_later_commits", table=identifier(table)), {"commit_id": commit})
 
 
 def _create(path: Path) -> None:
@@ -136,7 +149,8 @@ def _install_views(connection: sqlalchemy.Connection) -> None:
             raw.execute(script)
         for view, own in comments.items():
             raw.execute(statement("comment_on_view", view=identifier(view), text=literal(own["view"])))
+            texts = shared | comments.get(own.get("like"), {}) | own
             for column in raw.sql(statement("whole_view", view=identifier(view))).columns:
                 names = {"view": identifier(view), "column": identifier(column)}
-                raw.execute(statement("comment_on_column", text=literal((shared | own)[column]), **names))
+                raw.execute(statement("comment_on_column", text=literal(texts[column]), **names))
         raw.execute(statement("record_views_digest", digest=literal(digest)))

@@ -73,6 +73,20 @@ QUOTE_CHECKS = (
     Check(records.IMPOSSIBLE, "Prices are finite and above zero", _POSSIBLE, wording.impossible),
     Check(records.DUPLICATE, "A day has one value", _never("rival"), wording.duplicate),
     Check(
+        records.FRACTIONS,
+        "Yields are in percent",
+        _always("like_a_fraction", False),
+        wording.fractions,
+        once=True,
+    ),
+    Check(
+        records.DIVIDEND,
+        "Dividends are added to returns, and are plausible",
+        _at_most("dividend_share", "dividend_limit"),
+        wording.dividend,
+        names_quote=False,
+    ),
+    Check(
         records.REPEATED,
         "Prices do not repeat for several days",
         _at_most("repeats", "repeat_limit"),

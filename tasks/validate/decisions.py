@@ -13,7 +13,7 @@ from tasks.returns.splits import nearest_ratio, ratio_in_words, shows_split
 from tasks.store.lock import account
 from tasks.store.published import Record, open_published, records
 from tasks.store.runs import recorded_run
-from tasks.validate.records import JUMP_CHECKS, POSSIBLE_SPLIT, UNIT_CHANGE
+from tasks.validate.records import IMPOSSIBLE, JUMP_CHECKS, POSSIBLE_SPLIT, UNIT_CHANGE
 
 # The largest distance, in logs, between a jump and a common split ratio for that ratio to be assumed.
 _NEAR_A_RATIO = 0.1
@@ -53,7 +53,8 @@ def settle(
     if ratio is not None and meaning != "split":
         raise UsageError("--ratio is the ratio of a split; add `--as split`")
     jumps = {(row["series"], row["date"]) for row in findings if row["check"] in JUMP_CHECKS}
-    if meaning and not jumps:
+    falls = [row for row in findings if accepted and _is_fall_to_zero(config, row)]
+    if meaning and not jumps and not (falls and meaning == "move"):
         raise UsageError(
             "--as says what a jump was, so it applies only to findings of these checks: "
             f"{', '.join(JUMP_CHECKS)}"
@@ -61,6 +62,8 @@ def settle(
     chosen = {
         row["finding_id"]: row | {"accepted": accepted, "meaning": None, "ratio": None} for row in findings
     }
+    for row in falls:
+        chosen[row["finding_id"]]["meaning"] = "move"
     with open_published(config) as db:
         for row in records(db, "standing_jumps") if accepted and jumps else ():
             if (row["series"], row["date"]) not in jumps:
@@ -76,6 +79,12 @@ def settle(
                     "`--as unit` if the price is now quoted in another unit"
                 )
     return list(chosen.values())
+
+
+def _is_fall_to_zero(config: Config, finding: Record) -> bool:
+    series = config.series.get(finding["series"])
+    is_number = finding["check"] == IMPOSSIBLE and finding["value"] is not None
+    return bool(series and is_number and series.rules.may_be_real(finding["value"]))
 
 
 def _log_move(config: Config, jump: Record, meaning: Meaning | None) -> float:

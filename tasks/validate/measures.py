@@ -20,6 +20,11 @@ QUIET_DAYS = 250
 # A close may lie outside its range by this fraction, because the two may be rounded differently.
 RANGE_ROUNDING = 1e-4
 
+# After this many yields that are too large for fractions, a series is known to be in percent.
+PERCENT_DAYS = 5
+# A dividend above this share of the close is probably in another unit, such as cents.
+LARGEST_DIVIDEND = 0.25
+
 Columns = dict[str, np.ndarray]
 
 # A spike is measured in standard deviations, estimated from the mean absolute move of this many earlier days.
@@ -53,7 +58,9 @@ def quote_columns(
         **_revisions(config, values, traded["previous"].to_numpy()),
         **_repeats(config, values),
         **_ranges(config, values, traded["high"].to_numpy(), traded["low"].to_numpy()),
+        **_dividends(config, values, traded["dividend"].to_numpy()),
         "like_ratios": _like_ratios(config, values),
+        "like_a_fraction": _like_fractions(config, scaled),
     }
     rows = stacked(of_prices, _strays(config, placed, last_day, as_days(today)))
     return rows.assign(today=np.datetime64(today, "s"))
@@ -76,7 +83,7 @@ def _strays(
         "date": days,
         "quote": strays["quote"].to_numpy(),
         "open": days > today,
-        "like_ratios": np.zeros(len(days), dtype=bool),
+        **dict.fromkeys(("like_ratios", "like_a_fraction"), np.zeros(len(days), dtype=bool)),
         "closed_share": closed_share,
         "foreseen": (foreseen & strays["filled"].to_numpy()).astype(float),
     }
@@ -142,6 +149,27 @@ def _like_ratios(config: SeriesConfig, values: np.ndarray) -> np.ndarray:
     return marked
 
 
+def _like_fractions(config: SeriesConfig, values: np.ndarray) -> np.ndarray:
+    """The tiny yields of a series that has not yet shown that it is in percent."""
+    tiny = np.abs(values) < config.quality.fraction_below
+    others = np.cumsum(~tiny & np.isfinite(values))
+    like: np.ndarray = tiny & (others < np.minimum(np.cumsum(tiny), PERCENT_DAYS)) & (config.kind == "yield")
+    return like
+
+
+def _dividends(config: SeriesConfig, values: np.ndarray, paid: np.ndarray) -> Columns:
+    limit = {None: 0.0, True: LARGEST_DIVIDEND, False: np.nan}[config.dividends]
+    share = np.divide(paid, values, out=np.full(len(paid), np.nan), where=(paid > 0) & (values > 0))
+    return {"dividend": paid, "dividend_share": share, "dividend_limit": np.full(len(paid), limit)}
+
+
+def _since_last_usable(amounts: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Move what falls on a day that is held out to the next usable day."""
+    sums, events = np.zeros(len(amounts) + 1), np.flatnonzero(amounts)
+    np.add.at(sums, np.append(usable, len(amounts))[np.searchsorted(usable, events)], amounts[events])
+    return sums[:-1]
+
+
 def usable_prices(config: SeriesConfig, traded: pd.DataFrame, holds: Holds) -> pd.DataFrame:
     """The frame `Checked.prices`."""
     days, usable = as_days(traded["date"]), np.flatnonzero(~holds.held.astype(bool))
@@ -151,7 +179,10 @@ def usable_prices(config: SeriesConfig, traded: pd.DataFrame, holds: Holds) -> p
         span=span,
         rebased=holds.rebased,
         split=np.exp(holds.split),
-        declared_split=np.exp(holds.declared),
+        declared_split=np.exp(
+            holds.declared + _since_last_usable(traded["adjusted_split"].to_numpy(), usable)
+        ),
+        dividend=_since_last_usable(traded["dividend"].to_numpy(), usable) if config.dividends else 0.0,
     )
 
 

@@ -31,6 +31,8 @@ POSSIBLE_SPLIT = "possible_split"
 SPLIT = "split"
 RESCALED = "rescaled_history"
 PRICE_RATIOS = "price_ratios"
+FRACTIONS = "fraction_yields"
+DIVIDEND = "dividend"
 BAD_RANGE = "bad_range"
 MISDATED_RANGE = "misdated_range"
 
@@ -39,7 +41,7 @@ JUMP_CHECKS = (UNIT_CHANGE, LARGE_MOVE, POSSIBLE_SPLIT, SPLIT)
 
 # Rejecting one of these holds the price out. The other checks are about days, not prices.
 PRICE_CHECKS = frozenset(
-    (*JUMP_CHECKS, IMPOSSIBLE, DUPLICATE, YIELD_JUMP, FIRST_PRICE, SPIKE, REPEATED, REVISION)
+    (*JUMP_CHECKS, IMPOSSIBLE, DUPLICATE, YIELD_JUMP, FRACTIONS, FIRST_PRICE, SPIKE, REPEATED, REVISION)
 )
 
 
@@ -72,7 +74,8 @@ class Checked:
     used), `held` (the check that holds it out, or None) and `next_date` (the next trading day, as expected
     that day). Since the last usable price, `span` trading days have passed, `rebased` says whether the unit
     changed, and each share has become `split` shares. `declared_split` is that number as a file or the
-    configuration gives it, even if the closes are adjusted. No row depends on a later day's quote.
+    configuration gives it, even if the closes are adjusted. `dividend` is the cash that counts in the return,
+    per share of this day. No row depends on a later day's quote.
     """
 
     findings: tuple[Finding, ...]

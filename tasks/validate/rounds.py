@@ -17,7 +17,7 @@ import pandas as pd
 from tasks.errors import TailwatchError
 from tasks.market.quotes import Quotes
 from tasks.returns.log_returns import daily_returns
-from tasks.returns.splits import declared_splits
+from tasks.returns.splits import adjusted_splits, declared_splits, dividends_of
 from tasks.validate import records
 from tasks.validate.checks import MOVE_CHECKS, QUOTE_CHECKS, Check
 from tasks.validate.holds import Decided, Holds, decisions_by_day, hold, jump_check
@@ -77,8 +77,13 @@ class Examination:
         due = self._placed["date"] <= self._last_day
         self._traded = self._placed[due & self._placed["open"]].reset_index(drop=True)
         self._decisions = decisions_by_day(self._traded, quotes.decisions)
-        self._splits = declared_splits(
-            quotes.config, quotes.frame, self._traded["date"].to_numpy("datetime64[D]")
+        events = quotes.config, quotes.frame, self._traded["date"].to_numpy("datetime64[D]")
+        self._splits = declared_splits(*events)
+        self._traded = self._traded.assign(
+            adjusted_split=adjusted_splits(*events), dividend=dividends_of(*events)
+        )
+        self._dividend_column = next(
+            iter(quotes.frame.get("dividend_column", pd.Series()).dropna()[-1:]), None
         )
         self._unmet: dict[str, Mapping[str, Unmet]] = {}
         # All three are keyed by day. `_refused` has the check that held a quote in the first round.
@@ -103,8 +108,9 @@ class Examination:
         if round_ == "quotes":
             self._refused = (
                 self._blocked(round_)
+                | self._fractions()
                 | self._unless_accepted(records.DUPLICATE, self._failed(round_, records.DUPLICATE))
-                | dict.fromkeys(self._failed(round_, records.IMPOSSIBLE), records.IMPOSSIBLE)
+                | self._impossible()
             )
             self._traded.loc[self._failed(round_, records.BAD_RANGE), ["high", "low"]] = np.nan
             return
@@ -160,6 +166,23 @@ class Examination:
                 blocked |= self._unless_accepted(each.check, asked.own_rows["day"][rows].tolist())
         return blocked
 
+    def _impossible(self) -> dict[int, str]:
+        """A price of zero or less is used once it is accepted as a real move from a positive price."""
+        quotes, failed = self._traded["quote"].to_numpy(), self._failed("quotes", records.IMPOSSIBLE)
+        accepted = {
+            day
+            for day, decided in self._decisions.items()
+            if decided.meaning == "move" and not decided.rejected and np.any(quotes[:day] > 0)
+        }
+        return {day: records.IMPOSSIBLE for day in failed if day not in accepted}
+
+    def _fractions(self) -> dict[int, str]:
+        """All such yields are one finding, on the first of them, and accepting it releases them all."""
+        days = self._failed("quotes", records.FRACTIONS)
+        return dict.fromkeys(
+            days if self._unless_accepted(records.FRACTIONS, days[:1]) else (), records.FRACTIONS
+        )
+
     def _unless_accepted(self, check: str, days: list[int]) -> dict[int, str]:
         return {day: check for day in days if not self._decisions.get(day, Decided()).accepted.get(check)}
 
@@ -168,7 +191,9 @@ class Examination:
             for check in checks:
                 failed = self._failed(round_, check.name)[: 1 if check.once else None]
                 for row in self.asked[round_].rows.take(failed).itertuples() if failed else ():
-                    severity, message = check.word(Failure(row, self._config, self._as_of))
+                    severity, message = check.word(
+                        Failure(row, self._config, self._as_of, self._dividend_column)
+                    )
                     value = row.quote if check.names_quote and math.isfinite(row.quote) else None
                     yield Finding(self._name, row.date.date(), check.name, severity, value, message)
 

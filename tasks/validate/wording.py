@@ -14,6 +14,8 @@ from tasks.validate.records import Expectation, Severity
 LONG_DAYS = 5
 # With more than this share of its rows on closed days, a file or its calendar is wrong.
 CLOSED_SHARE = 0.05
+# A larger dividend that the returns leave out stays a warning, since it can pass for a bad day.
+SLIGHT_DIVIDEND = 0.02
 SLIGHT_REVISION = 0.001
 # A history rescaled by less than this was most likely adjusted for a dividend.
 SLIGHT_RESCALING = 0.1
@@ -33,6 +35,7 @@ class Failure:
     row: Any
     config: SeriesConfig
     as_of: date
+    dividend_column: str | None = None
 
     def severity(self, *, lasting: bool = False) -> Severity:
         """A warning if the row is recent or `lasting` is true. Otherwise only information."""
@@ -57,6 +60,11 @@ def _held_with(row: Any) -> str:
 
 
 def impossible(failure: Failure) -> Wording:
+    if failure.config.rules.may_be_real(failure.row.quote):
+        return "blocking", (
+            f"{failure.row.quote:.10g} is not above zero. Accept it if the price really fell that far, so "
+            "that the loss counts. Otherwise correct it at the source, or reject it"
+        )
     return "blocking", (
         f"{failure.row.quote:.10g} is not {failure.config.rules.wanted}, so it has no return and is never "
         "used. Correct it at the source, or reject it to close the finding"
@@ -68,6 +76,27 @@ def duplicate(failure: Failure) -> Wording:
     return "blocking", (
         f"this date has two different values, {row.rival:.10g} and {row.quote:.10g}. Accept to use "
         f"{row.quote:.10g}, or remove the wrong row"
+    )
+
+
+def fractions(failure: Failure) -> Wording:
+    row, scale = failure.row, failure.config.scale
+    return "blocking", (
+        f"the yields look like fractions: {row.quote:.10g} would be only {row.quote * scale:.10g}% a year, "
+        f"so it and the later ones like it are not used. If it means {100 * scale * row.quote:.10g}%, set "
+        f"scale = {100 * scale:g}. If the yields really are near zero, accept this, or set "
+        "quality.fraction_below = 0"
+    )
+
+
+def dividend(failure: Failure) -> Wording:
+    row, column = failure.row, failure.dividend_column or "dividends"
+    found = f"column {column!r} has a dividend of {row.dividend:.10g}, {row.dividend_share:.1%} of the close"
+    if failure.config.dividends:
+        return "warning", f"{found}, and it is added to the return. Check that it is in the unit of the close"
+    return failure.severity(lasting=row.dividend_share > SLIGHT_DIVIDEND), (
+        f"{found}, and the return leaves it out. Set dividends = true to add it, or dividends = false if the "
+        "closes are already adjusted"
     )
 
 

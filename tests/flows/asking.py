@@ -18,6 +18,9 @@ def until(condition, seconds=300):
 
 def ask(api, path, **body):
     try:
-        return httpx.post(f"{api}/{path}", json=body, auth=LOGIN, timeout=30).raise_for_status().json()
+        # The server answers 503 while its database is busy, and Prefect's own client then asks again.
+        while (answer := httpx.post(f"{api}/{path}", json=body, auth=LOGIN, timeout=30)).status_code == 503:
+            time.sleep(0.3)
+        return answer.raise_for_status().json()
     except (httpx.ConnectError, httpx.ReadTimeout):
         return None

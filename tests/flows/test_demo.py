@@ -10,7 +10,7 @@ from tasks.demo import last_close, start_of_demo, write_demo
 from tasks.demo.bad_print import settle_bad_print
 from tasks.validate.rounds import run_here
 from tests.project import Project, tailwatch
-from tests.remembering import remembered_suites
+from tests.shortcuts import quick_checks
 
 SUNDAY = date(2026, 12, 20)
 
@@ -36,7 +36,7 @@ def small_demo(tmp_path, monkeypatch):
     monkeypatch.setattr(ScheduleSettings, "today", lambda _: SUNDAY)
     toml = write_demo(tmp_path, SUNDAY).read_text(encoding="utf-8").partition("[series.IDXTES]")[0]
     few = 'first_run_days = 80\nmodels = ["hs"]\nlevels = [0.025]'
-    with remembered_suites():
+    with quick_checks():
         yield Project(tmp_path, re.sub(r"first_run_days = \d+", few, toml).replace("horizons =", "#"))
 
 

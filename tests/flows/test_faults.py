@@ -45,7 +45,7 @@ VIEWS = (
 # Imports once, then forks a victim for each line that it is sent, and prints its id and its exit status.
 VICTIMS = """
 import os, resource, signal, sys
-import flows.pipeline, tasks.validate.suite
+import flows.endings
 from tasks.errors import TailwatchError
 from tests.flows.test_faults import TOML, both_runs
 from tests.project import Project

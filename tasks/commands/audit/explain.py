@@ -1,7 +1,7 @@
 """`audit explain`: everything that one forecast came from, as it stood when the forecast was stored."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -12,9 +12,11 @@ from tasks.config import Config
 from tasks.config.document import not_among
 from tasks.config.forecast import OFFICIAL
 from tasks.errors import UsageError
-from tasks.market.legs import stored_leg
+from tasks.market.legs import Leg
 from tasks.store.published import Record, open_published, records, table_records
 from tasks.store.results import RESULT_OF_TABLE
+
+_RECORDED = ("positions", "weights", "value", "includes", "fx", "currency", "hedge_with", "limits")
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,23 @@ def explain(
             if model == OFFICIAL or uses_drivers(model)
             else []
         )
-        legs = [stored_leg(row["leg"], row["fx"], row.pop("route")) for row in positions]
-        held = [name for leg in legs for name in leg.series(then)] or [series, *drivers]
-        terms = [then.instruments[leg.holding] for leg in legs if leg.holding in then.instruments]
-        named = {series, *held, *(name for leg in legs for name in (leg.holding, *leg.path))}
-        named |= {curve for each in terms for curve in each.curves}
+        legs = [Leg.stored(row["leg"], row["fx"], row.pop("route"), row.pop("terms")) for row in positions]
+        # Before format 3, the terms were only in the run's configuration.
+        legs = [replace(leg, terms=leg.terms or then.contract(leg.holding)) for leg in legs]
+        held = [name for leg in legs for name in leg.series(then.series)] or [series, *drivers]
+        owners = dict.fromkeys((series, *(name for leg in legs for name in leg.path)))
+        tables = recorded["series"] | recorded["portfolios"]
+        configuration = {name: keys for name, keys in tables.items() if name in (*held, *owners)}
+        # What the portfolios held on that day, which the run's own configuration may no longer say.
+        at = {"target_date": one["target_date"], "commit_id": one["commit_id"]}
+        for name in owners:
+            for row in records(db, "definition_on", portfolio=name, **at):
+                keys = {key: own for key, own in configuration.get(name, {}).items() if key not in _RECORDED}
+                stated = json.loads(row["definition"])
+                configuration[name] = keys | {key: stated[key] for key in _RECORDED if key in stated}
+        for leg in (leg for leg in legs if leg.terms):
+            contract = json.loads(leg.terms or "")
+            configuration |= {leg.holding: contract["terms"], **contract["curves"]}
         # The weights of `official` depend on many earlier fits, so all prices up to the origin are shown.
         span = {"since": fit["window_start"] if fit else date.min, "until": one["origin_date"]}
         at_commit = {"commit_id": one["commit_id"]}
@@ -108,12 +122,7 @@ def explain(
         positions=positions,
         prices=prices,
         run=run | {"libraries": json.loads(run["libraries"]), "parameters": json.loads(run["parameters"])},
-        configuration={
-            name: keys
-            for table, members in recorded.items()
-            for name, keys in members.items()
-            if name in named and table != "stress"
-        },
+        configuration=configuration,
         results={table: shown(rows) for table, rows in results.items()},
         scenarios=recorded.get("stress", {}) if positions else {},
     )

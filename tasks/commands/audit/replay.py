@@ -21,11 +21,11 @@ from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches
 from tasks.forecast.revisions import RETURNS, methods_behind, revised_since
 from tasks.forecast.schedule import Schedule
-from tasks.forecast.stored import inputs_changed, locate
+from tasks.forecast.stored import inputs_changed
 from tasks.forecast.units import Figures, compute_batch
-from tasks.market.factors import Factor, risk_factors
-from tasks.market.subjects import Subject
-from tasks.portfolios.stage import portfolio_subjects
+from tasks.market.factors import Factor
+from tasks.market.subjects import Subject, locate
+from tasks.portfolios.stage import portfolio_subjects, risk_factors
 from tasks.results.snapshot import RunSnapshot
 from tasks.results.stage import compute
 from tasks.returns.stage import derive_returns, series_subjects
@@ -217,7 +217,7 @@ def _subjects(
     checked = validate(quotes, run["cutoff"], run["today"], isolate=problems.of)
     returns = derive_returns(inputs.config, {name: each.prices for name, each in checked.items()}, problems)
     series = series_subjects(inputs.config, names, returns, problems)
-    factors = risk_factors(inputs.config, returns)
+    factors = risk_factors(inputs, names, returns)
     return series | portfolio_subjects(inputs, names, factors, run["cutoff"], problems), factors
 
 

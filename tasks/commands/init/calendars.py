@@ -103,7 +103,6 @@ def _fit(name: CalendarName, dates: np.ndarray, changed: np.ndarray, *, in_force
 def propose_calendar(proposal: Proposal) -> None:
     """Add the calendar and the way of dating that fit, or say that none does."""
     found = proposal.found
-    words = fold(found.header if found.title else f"{found.header} {found.context}")
     fit = best_fit(found.quotes, energy=bool(_ENERGY.search(fold(f"{found.header} {found.context}"))))
     if fit is None:
         proposal.cautions.append(
@@ -119,7 +118,7 @@ def propose_calendar(proposal: Proposal) -> None:
             "The dates are those on which the rate is in force, as the TRM is published. Each rate is stored "
             "under the day on which it was traded, so that it lines up with other markets."
         )
-    elif found.has_validity or _TRM.search(words):
+    elif found.has_validity or _TRM.search(fold(found.own_words)):
         proposal.keys.append(
             Key("dated", "in-force", "if the dates are those on which it applies", active=False)
         )

@@ -35,6 +35,11 @@ class Found:
     notes: tuple[str, ...] = ()
 
     @property
+    def own_words(self) -> str:
+        """The words about this series. In a table of several, the context may be about another."""
+        return self.header if self.title else f"{self.header} {self.context}"
+
+    @property
     def table(self) -> str:
         """The file and the sheet, for a message."""
         return table_name(self.files, self.options.sheet)

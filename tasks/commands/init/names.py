@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
 from pathlib import Path
@@ -25,6 +26,7 @@ _LONGEST_PAUSE, _LARGEST_STEP = pd.Timedelta(days=10), 0.2
 _LONGEST = 40
 # Words that say what kind of figure a column holds, and not whose it is.
 _FIGURE = any_of(r"porcentaje percent % tasa rate yield tir rendimiento dato nivel level cotizacion obs")
+_JOINING = ("de", "del", "la", "los", "las", "el", "en", "a", "y", "of", "the", "in", "and", "-")
 _PLAIN_SHEET = re.compile(r"(sheet|hoja|planilha|data|datos|table|tabla|precios|prices|series?) ?[0-9]*")
 _ACRONYM = re.compile(r"\(([A-Z][A-Z0-9]{2,})\)")
 
@@ -33,10 +35,14 @@ def pattern_of(files: tuple[Path, ...]) -> Path:
     """What the names have in common, such as prices_*.csv for prices_2024.csv and prices_2025.csv."""
     if len(files) == 1:
         return files[0]
-    letters = zip(*(file.stem for file in files), strict=False)
-    shared = takewhile(lambda each: len(set(each)) == 1, letters)
-    start = "".join(each[0] for each in shared).rstrip("0123456789")
+    stems = [file.stem for file in files]
+    start = stems[0][: _shared_length(stems)].rstrip("0123456789")
     return files[0].with_name(f"{start}*{files[0].suffix}")
+
+
+def _shared_length(sequences: Sequence[Sequence[str]]) -> int:
+    """The number of items with which they all begin."""
+    return len(list(takewhile(lambda each: len(set(each)) == 1, zip(*sequences, strict=False))))
 
 
 def join_pieces(series: list[Found]) -> list[Found]:
@@ -134,12 +140,12 @@ def title_of(column: Column, keys: list[str], *, alone: bool) -> str:
 
 def unique_names(series: list[Found]) -> list[str]:
     """A name for each series. Those that would share one also get their sheet, file or column."""
-    names = [_tidy(found.title or _source_name(found)) for found in series]
+    names = _shortened([_tidy(found.title or _source_name(found)) for found in series])
     for detail in (_source_name, _file_name, lambda found: found.options.column or ""):
-        details = list(map(detail, series))
+        details = _shortened([_tidy(detail(found)) for found in series])
         variety = Counter(name for name, _ in set(zip(map(str.casefold, names), details, strict=True)))
         names = [
-            f"{name} {_tidy(more)}" if variety[name.casefold()] > 1 and _tidy(more) != name else name
+            f"{name} {more}" if variety[name.casefold()] > 1 and more != name else name
             for name, more in zip(names, details, strict=True)
         ]
     taken: dict[str, str] = {}
@@ -157,7 +163,7 @@ def _without_figure(header: str) -> str:
         and len(header) > _LONGEST - 10
         and acronym[1] not in ("USD", "COP")
     ):
-        return acronym[1]
+        return acronym[1] + header[acronym.end() :].partition("(")[0].rstrip()
     words = header.split()
     if all(_is_figure(word) or _FIGURE.fullmatch(fold(word)) for word in words):
         return ""
@@ -186,6 +192,27 @@ def _file_name(found: Found) -> str:
 def _tidy(name: str) -> str:
     """A name is typed on the command line, where a leading dash would make it an option."""
     words = "".join(each if each.isprintable() else " " for each in name).lstrip("- ").split()
-    while len(words) > 1 and len(" ".join(words)) > _LONGEST:
-        words.pop()
     return " ".join(words) or "series"
+
+
+def _shortened(names: list[str]) -> list[str]:
+    """A long name loses its middle, since it often ends with what tells it apart, such as a term."""
+    alike = defaultdict(list)
+    for name in names:
+        if len(name) > _LONGEST:
+            alike[name[: _LONGEST // 2]].append(name.split())
+    short: dict[str, str] = {}
+    for group in alike.values():
+        marks = (at for at, word in enumerate(group[0], 1) if word[-1] in ",:-" and _fits(group[0][at:], 10))
+        start = min([_shared_length(group), *marks])
+        head = group[0][:start]
+        while len(head) > 1 and (
+            head[-1] in _JOINING or not all(_fits(head + each[start:]) for each in group)
+        ):
+            head.pop()
+        short |= {" ".join(words): " ".join(head + words[start:]) for words in group}
+    return [short.get(name, name) for name in names]
+
+
+def _fits(words: list[str], spare: int = 0) -> bool:
+    return len(" ".join(words)) <= _LONGEST - spare

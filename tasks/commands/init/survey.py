@@ -34,9 +34,10 @@ _EXTENSIONS = ("csv", "tsv", "txt", "xls", "xlsx", "xlsm", "xlsb", "ods", "json"
 _WILDCARDS = "*?"
 
 _COUNT_OR_CODE = any_of(
-    r"codigo code cod isin cusip nit id numero number count trades operaciones shares nominal unidades "
+    r"codigo code cod isin cusip nit id numero number count trades operaciones shares unidades "
     r"units quantity qty market_cap capitalizacion pct cambio_% weight peso_% ponderacion"
 )
+_INTEREST_RATE = any_of("tasas? taxas? rates? interes interest yields? ibr dtf tib overnight")
 _DETAIL = "The header suggests a volume, change, code, open, high or low, and not a closing price."
 
 _TITLE_ROWS = 20
@@ -143,7 +144,7 @@ def price_columns(table: DatedTable, rows: Integers, wanted: list[str]) -> Choic
     ):
         price = bars.close
         cautions = ("The file has no header. This column was taken for the close, judging by its values.",)
-    if price is not None and not _COUNT_OR_CODE.search(fold(price.name)):
+    if price is not None and not _is_count_or_code(fold(price.name)):
         beside = f"The price of this table is {price.name!r}. To use other columns, name them with --column."
         others = dict.fromkeys(possible, beside) | others
         return Choice([price], {each: others[each] for each in columns if each is not price}, cautions)
@@ -159,14 +160,19 @@ def _single_price(table: DatedTable, rows: Integers) -> Column | None:
         return None
 
 
+def _is_count_or_code(name: str) -> bool:
+    """A nominal is a face amount, unless it is a nominal rate."""
+    return bool(
+        _COUNT_OR_CODE.search(name) or ("nominal" in name.split() and not _INTEREST_RATE.search(name))
+    )
+
+
 def _not_a_price(column: Column, columns: list[Column]) -> str | None:
     name = fold(column.name)
     # "High Yield" is a daily high only in a table that also has daily lows.
     if vocabulary.HIGH.search(name) and not with_role(columns, vocabulary.LOW):
         name = vocabulary.HIGH.sub(" ", name).strip() or name
-    if _COUNT_OR_CODE.search(name) or (
-        vocabulary.NOT_A_PRICE.search(name) and not is_ticker(column, columns)
-    ):
+    if _is_count_or_code(name) or (vocabulary.NOT_A_PRICE.search(name) and not is_ticker(column, columns)):
         return _DETAIL
     if not has_numbers(column):
         return "There are no values." if all(map(is_missing, column.cells)) else "The cells hold no numbers."

@@ -13,17 +13,19 @@ import pandas as pd
 from riskcore.arrays import rarest_level
 from tasks.commands.init.found import Found, Key, Proposal
 from tasks.config.forecast import DEFAULT_LEVELS, DEFAULT_MIN_WINDOW
-from tasks.config.series import CalendarName
+from tasks.config.series import CalendarName, Thresholds
 from tasks.ingest.tables.vocabulary import any_of, fold
 from tasks.market.calendars import DAY, WEEKDAYS, as_days, calendar_named
 from tasks.market.not_prices import kind_of_change, spacing_of
 
-_RATE = any_of(
-    r"yields? yld ytm tir rendimientos? rentabilidad rates? tasas? taxas? juros interes interest cupon "
-    r"coupon zero porcentaje percent % ibr dtf tib sofr libor euribor tiie cdi selic tes\d* ust\d* treasury "
-    r"bunds? gilts? cetes bonds? bonos? swaps? ois curva curve govt dgs\d+(?:mo)? dtb\d+ usgg\d+\w* "
-    r"tnx tyx fvx irx"
+# A Colombian government bond's ticker is four letters, its term and its maturity, as in TFIT10150630.
+_INTEREST = any_of(
+    r"yields? yld ytm tir rendimientos? rentabilidad juros interes interest cupon coupon zero porcentaje "
+    r"percent % ibr dtf tib sofr libor euribor tiie cdi selic tes\d* t[a-z]{3}\d{8} ust\d* treasury bunds? "
+    r"gilts? cetes bonds? bonos? swaps? ois curva curve govt dgs\d+(?:mo)? dtb\d+ usgg\d+\w* tnx tyx fvx irx"
 )
+_RATE = re.compile(f"{_INTEREST.pattern}|{any_of('rates? tasas? taxas?').pattern}")
+_CURRENCY = any_of("dolar dollar euro divisas?")
 _EXCHANGE_RATE = any_of(
     r"cambio cambial representativa trm exchange_rates? fx "
     r"(?:usd|eur|gbp|jpy|chf|cad|aud|mxn|brl|clp|pen|cop)_(?:usd|eur|gbp|jpy|chf|cad|aud|mxn|brl|clp|pen|cop)"
@@ -39,7 +41,7 @@ _FRED_TERM = re.compile(r"\bDGS([0-9]+)(?:()|(MO))\b", re.IGNORECASE)
 # In percent a year. A bond's price or an index lies above this, and nearly every yield below.
 _HIGHEST_YIELD, _HIGHEST_USUAL_YIELD = 50.0, 20.0
 # Yields that never exceed this may be fractions, with 0.095 for 9.5%.
-_LARGEST_FRACTION = 0.5
+_LARGEST_FRACTION = Thresholds().fraction_below
 
 # Oil closed below zero once, and files have a few bad prints. A price does neither often.
 _MOST_NOT_POSITIVE = 0.05
@@ -83,10 +85,14 @@ def propose_kind(proposal: Proposal) -> None:
     found = proposal.found
     if not is_yield(found):
         if _could_be_a_yield(found):
-            proposal.cautions.append(
-                "Taken as a price, though it could be an interest rate. If it is a price or an index, change "
-                'nothing. If it is a rate, add kind = "yield" and its maturity in years, as in maturity = 5.'
-            )
+            advice = 'If it is a rate, add kind = "yield" and its maturity in years, as in maturity = 5.'
+            if _typical(found) < _HIGHEST_USUAL_YIELD:
+                # A yield that is taken for a price has its risk read from the wrong tail.
+                proposal.obstacles.append(
+                    f"Nothing shows whether it is a price or an interest rate. {advice}"
+                )
+            else:
+                proposal.cautions.append(f"Taken as a price, though it could be an interest rate. {advice}")
         return
     proposal.keys.append(Key("kind", "yield", "in percent a year"))
     # In a table of several series, a term in the file's name or title may be that of another column.
@@ -104,6 +110,8 @@ def propose_kind(proposal: Proposal) -> None:
             "It looks like a yield, and the file does not give its maturity. Fill in maturity or, if it is a "
             "price, delete kind and maturity."
         )
+    if "nominal" in fold(found.header).split():
+        proposal.cautions.append("It is a nominal rate, and tailwatch takes every yield as effective annual.")
     if _BASIS_POINTS.search(fold(found.header)):
         proposal.keys.append(Key("scale", 0.01, "from basis points to percent"))
     elif not found.percent and found.quotes.abs().max() < _LARGEST_FRACTION:
@@ -115,9 +123,12 @@ def propose_kind(proposal: Proposal) -> None:
 
 
 def _is_exchange_rate(found: Found) -> bool:
-    if _EXCHANGE_RATE.search(fold(found.header)):
+    words = fold(found.own_words)
+    if _EXCHANGE_RATE.search(words):
         return True
-    return not found.title and bool(_EXCHANGE_RATE.search(fold(found.context)))
+    # A "spot rate" may also be a zero-coupon yield, but then nobody heads it "price".
+    spot = "spot" in words.split() and _STATED_PRICE.search(fold(found.header))
+    return bool(spot or _CURRENCY.search(words)) and not (_INTEREST.search(words) or _maturities(words))
 
 
 def _could_be_a_yield(found: Found) -> bool:
@@ -138,6 +149,8 @@ def _typical(found: Found) -> float:
 def _maturities(text: str) -> set[float]:
     """Every term that the text names, in years: "10Y", "5 años", "3M"."""
     terms = _FRED_TERM.findall(text) or _TERM.findall(text)
+    if not terms and re.search("overnight(?! index)", text, re.IGNORECASE):
+        return {round(1 / 365, 4)}
     years = (float(number.replace(",", ".")) / (12 if months else 1) for number, _, months in terms)
     return {int(each) if each.is_integer() else round(each, 4) for each in years if 0 < each <= 50}
 
@@ -173,7 +186,7 @@ def why_not_daily_prices(found: Found) -> str | None:
 def propose_roll(proposal: Proposal) -> None:
     """Suggest `roll` if the name is that of a future, or if the price jumps as each month begins."""
     found = proposal.found
-    words = f"{found.header} {found.context}" if not found.title else found.header
+    words = found.own_words
     ratio = first_of_month_ratio(found.quotes)
     named = _FUTURE.search(fold(words)) or _YAHOO_FUTURE.search(words)
     if proposal.chosen.get("kind") == "yield" or not (named or ratio >= _TELLING_RATIO):

@@ -1,5 +1,7 @@
 """Yahoo Finance's daily closes, highs and lows, adjusted for splits but not for dividends or rolls."""
 
+from bisect import bisect_left
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -39,11 +41,27 @@ def fetch(call: Call) -> Batch:
             result = as_json(body)["chart"]["result"][0]
             notes.append("A split rescaled the earlier prices, so the whole history was fetched again.")
         bars, unfinished = _bars(result, call)
-    except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
+        rows = pd.DataFrame(bars, columns=_Bar._fields)
+        rows = rows.assign(**_events(result, [bar.date for bar in bars])).astype({"date": "datetime64[ns]"})
+    except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError):
         raise unexpected(body) from None
     notes += [f"Left out the price of {day}, because that day's trading is unfinished." for day in unfinished]
-    rows = pd.DataFrame(bars, columns=_Bar._fields).astype({"date": "datetime64[ns]"})
-    return call.batch(call.url(_HOST, path), [body], rows, notes)
+    return replace(call.batch(call.url(_HOST, path), [body], rows, notes), dividend_column="dividends")
+
+
+def _events(result: dict[str, Any], days: list[date]) -> dict[str, np.ndarray]:
+    """The dividends and the splits of each of the sorted `days`. The closes are adjusted for those splits."""
+    events, zone = result.get("events") or {}, ZoneInfo(result["meta"]["exchangeTimezoneName"])
+
+    def row(event: dict[str, Any]) -> int:
+        return bisect_left(days, (_EPOCH + timedelta(seconds=event["date"])).astimezone(zone).date())
+
+    cash, splits = np.zeros(len(days) + 1), np.full(len(days) + 1, np.nan)
+    for event in events.get("dividends", {}).values():
+        cash[row(event)] += event["amount"]
+    for event in events.get("splits", {}).values():
+        splits[row(event)] = event["numerator"] / event["denominator"]
+    return {"dividend": cash[:-1], "adjusted_split": splits[:-1]}
 
 
 def _chart(call: Call, path: str, start: date | None) -> bytes:
@@ -51,7 +69,7 @@ def _chart(call: Call, path: str, start: date | None) -> bytes:
 
     first = datetime.combine(start or date(1927, 1, 1), time(), UTC)
     period = {"period1": int(first.timestamp()), "period2": int(call.now.timestamp())}
-    return get_as_browser(call, f"https://{_HOST}{path}", period | {"interval": "1d", "events": "splits"})
+    return get_as_browser(call, f"https://{_HOST}{path}", period | {"interval": "1d", "events": "div,splits"})
 
 
 def _bars(result: dict[str, Any], call: Call) -> tuple[list[_Bar], list[date]]:

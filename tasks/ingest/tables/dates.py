@@ -9,6 +9,7 @@ from itertools import pairwise, zip_longest
 from statistics import median
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tasks.config.file_options import FileOptions
@@ -41,7 +42,7 @@ _FILLERS = frozenset({"de", "del", "of", "st", "nd", "rd", "th", "o"})
 _DIGITS = re.compile(r"([0-9]{1,4})([-/.])([0-9]{1,2})\2([0-9]{1,4})")
 _CLOCK = re.compile(
     r"(?:,? +|T|, ?)([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,][0-9]+)?)?"
-    r" ?(?:([ap])\.? ?m\.?)? ?(?:Z|[A-Z]{3})? ?(?:[-+][0-9]{2}(?::?[0-9]{2})?)?$",
+    r" ?(?:([ap])\.? ?m\.?)? ?(?:Z|[A-Z]{3})? ?(?:([-+])([0-9]{2})(?::?([0-9]{2}))?)?$",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])")
@@ -61,6 +62,9 @@ _KINDS = {
     SERIAL: "Excel serial numbers",
     UNIX: "Unix time, in UTC",
 }
+
+# In UTC, the second of the day at which the next day begins in the easternmost time zone.
+_FIRST_MIDNIGHT = 10 * 3600
 
 Splitter = Callable[[Cell], DateParts | None]
 
@@ -160,14 +164,14 @@ def formatted(cell: Cell, date_format: str) -> DateParts | None:
 
 @dataclass(frozen=True)
 class ParsedDates:
-    """Each row's day and second of the day, as written: a time zone is not converted."""
+    """Each row's day and second of the day, as written unless the option `timezone` converts them."""
 
     days: DayArray
     seconds: Integers
     form: str
 
 
-def read_dates(column: Column, parts: Sequence[DateParts], date_format: str | None) -> ParsedDates:
+def read_dates(column: Column, parts: Sequence[DateParts], options: FileOptions) -> ParsedDates:
     """Put the parts of each cell in order, or raise if no order, or more than one, fits the column."""
     table = np.array(parts, dtype=np.int64).reshape(-1, 5)
     kinds, numbers = table[:, 0], table[:, 1:4]
@@ -179,12 +183,15 @@ def read_dates(column: Column, parts: Sequence[DateParts], date_format: str | No
             if (numbers[rows, 2] > 99).any():
                 orders.remove("year first")
             readings = {order: _calendar(numbers[rows], _ORDERS[order]) for order in orders}
-            order, reason = _order(column, rows, readings, date_format)
+            order, reason = _order(column, rows, readings, options.date_format)
             days[rows] = readings[order]
             forms.append(f"{order}, {reason}")
     if np.isnat(days).any():
         raise _no_such_day(column, int(np.isnat(days).argmax()))
     _refuse_half_converted(column, kinds, numbers, days)
+    if options.timezone:
+        forms.append(f"times converted to {options.timezone}")
+        return ParsedDates(*_in_zone(column, kinds, days, table[:, 4], options.timezone), "; ".join(forms))
     _refuse_shifted(column, days, table[:, 4])
     return ParsedDates(days, table[:, 4], "; ".join(forms))
 
@@ -273,13 +280,37 @@ def _refuse_half_converted(column: Column, kinds: Integers, numbers: Integers, d
 
 
 def _refuse_shifted(column: Column, days: DayArray, seconds: Integers) -> None:
-    """East of Greenwich, midnight written in UTC falls on the day before, which would shift every date."""
-    weekdays = np.bincount((days.astype(np.int64) + 3) % 7, minlength=7)
-    if seconds.all() and weekdays[6] >= 2 and not weekdays[4:6].any():
+    """East of Greenwich, a morning written in UTC falls late on the day before.
+
+    With summer time, that may be so for only part of the year. So only the late rows are looked at.
+    """
+    late = np.flatnonzero(seconds >= _FIRST_MIDNIGHT)
+    weekdays = (days[late].astype(np.int64) + 3) % 7
+    *_, fridays, saturdays, sundays = np.bincount(weekdays, minlength=7)
+    if len(late) > 1 and sundays > 10 * (fridays + saturdays):
         raise FileError(
-            f"the times of column {column.name!r} run from Sunday to Thursday ({column.at(0)}), so they "
-            "seem to be in another time zone than the market's. Save the dates without a time of day"
+            f"the times of column {column.name!r} run from Sunday to Thursday "
+            f"({column.at(late[weekdays.argmax()])}), so they seem to be in another time zone than the "
+            "market's, such as UTC. To name the market's, set timezone, such as "
+            'timezone = "Australia/Sydney"'
         )
+
+
+def _in_zone(
+    column: Column, kinds: Integers, days: DayArray, seconds: Integers, zone: str
+) -> tuple[DayArray, Integers]:
+    """The days and seconds in `zone`. A time with no offset is in UTC, and a plain date stays as it is."""
+    clocks = [_CLOCK.search(cell) if isinstance(cell, str) else None for cell in column.cells]
+    offsets = [
+        int(f"{each[5]}60") * (int(each[6]) * 60 + int(each[7] or 0)) if each and each[5] else 0
+        for each in clocks
+    ]
+    written = days.astype("datetime64[s]") + seconds
+    local = pd.DatetimeIndex(written - np.array(offsets), tz="UTC").tz_convert(zone).tz_localize(None)
+    timed = (seconds > 0) | (kinds == UNIX) | np.array(clocks, dtype=bool)
+    moments = np.where(timed, local.to_numpy("datetime64[s]"), written)
+    days = moments.astype("datetime64[D]")
+    return days, (moments - days).astype(np.int64)
 
 
 def refuse_intraday(column: Column, dates: ParsedDates, clock: Column | None, rows: Integers) -> None:

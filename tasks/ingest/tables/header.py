@@ -12,6 +12,8 @@ from tasks.ingest.tables.grid import CUT_SHORT, Cell, Column, Grid, as_text, sho
 from tasks.ingest.tables.numbers import is_error, is_missing, is_number
 from tasks.ingest.tables.vocabulary import fold
 
+NO_DATE = "no date"
+
 _MAX_ROWS = 12
 
 
@@ -128,6 +130,9 @@ def account_for_others(
             why = "empty"
             if place is None and data[0] < index < data[-1]:
                 notes.append(f"Skipped the empty {where}, which lies between rows of data.")
+        elif index == start - 1 and place is not None and is_error(label):
+            why = NO_DATE
+            notes.append(f"Skipped {where}, which has {shown(label)} in place of its date.")
         elif index < start:
             if _is_lost_first_row(row, label, index, header, dated=place is not None):
                 raise _not_data(grid, index, label, dated=place is not None)

@@ -159,7 +159,9 @@ def outline_of(grid: Grid, options: FileOptions) -> Outline:
     body = [row for row in sample(rows[start:]) if any(map(is_number, row))] or rows[start : start + 1]
     used = [place for place in range(width) if any(row[place] != "" for row in body)]
     blocks = find_blocks(list(splitters), body)
-    header = titled(read_header(rows[:start], used, width), blocks)
+    # A terminal's export has its formula in the first date's cell, which fails wherever the add-in is absent.
+    lost = start > 0 and any(is_error(rows[start - 1][place]) for place in splitters)
+    header = titled(read_header(rows[: start - lost], used, width), blocks)
     apart = bool(blocks) and stand_apart(header, blocks, body)
     return Outline(grid, rows, start, header, splitters, blocks, apart)
 
@@ -199,7 +201,7 @@ def lay_out(outline: Outline, options: FileOptions, owners: tuple[int, ...] = ()
     date = dates = until = None
     if place is not None:
         date = columns.pop(place)
-        dates = read_dates(date, [part for at in data if (part := parts[at - start])], options.date_format)
+        dates = read_dates(date, [part for at in data if (part := parts[at - start])], options)
         decisions |= {"date column": date.name, "date format": dates.form}
         if end is not None:
             until = _validity_ends(columns[end], date, splitters[end], options)
@@ -300,7 +302,7 @@ def _validity_ends(column: Column, starts: Column, split: Splitter, options: Fil
         )
     # Both columns are read together, so that they get the same order of day and month.
     both = replace(column, cells=[*cells, *starts.cells], lines=[*column.lines] * 2)
-    found = read_dates(both, [p for p in (*parts, *map(split, starts.cells)) if p], options.date_format)
+    found = read_dates(both, [p for p in (*parts, *map(split, starts.cells)) if p], options)
     return ParsedDates(found.days[: len(cells)], found.seconds[: len(cells)], found.form)
 
 

@@ -1,4 +1,4 @@
-"""One series of prices out of a table, with its highs, lows and splits."""
+"""One series of prices out of a table, with its highs, lows, splits and dividends."""
 
 import re
 from collections.abc import Sequence
@@ -110,12 +110,13 @@ def _contradicts(high: Floats, low: Floats, values: Floats) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Splits:
-    """`ratios` has one value for each price, NaN where there is no split."""
+class Events:
+    """Splits or dividends. `sizes` has one value for each price, and `column` is where they were read."""
 
-    ratios: Floats
+    sizes: Floats
     decisions: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    column: str | None = None
 
 
 def read_splits(
@@ -125,25 +126,26 @@ def read_splits(
     days: DayArray,
     priced: DayArray,
     mark: str | None,
-) -> Splits:
+) -> Events:
     """The splits on `rows`, whose dates are `days[rows]`, laid on the sorted dates `priced`.
 
-    A split on a day without a price moves to the next day with one, which is the first in the new shares.
+    Other days have NaN. A split on a day without a price moves to the next day with one.
     """
     ratios = np.full(len(priced), np.nan)
     headed = [column for column in with_role(columns, vocabulary.SPLIT) if column is not price]
     if not headed:
-        return Splits(ratios)
-    if is_adjusted(price):
-        return Splits(ratios, {"split column": f"not used: {price.name} is already adjusted"})
+        return Events(ratios)
     column = companion(columns, price, vocabulary.SPLIT)
     if column is None:
         why = f"none of {listed([each.name for each in headed])} is certain to belong to {price.name!r}"
-        return Splits(ratios, {"split column": f"not used: {why}"}, (f"No splits were read: {why}.",))
+        return _unused("split", ratios, why)
     read = {cell: _ratio(cell, mark) for cell in {column.cells[row] for row in rows}}
     stated: dict[np.datetime64, int] = {}
     for row in rows:
         ratio = read[column.cells[row]]
+        if ratio is None and is_adjusted(price):
+            why = f"{column.at(row)}, column {column.name!r}, is not a split"
+            return _unused("split", ratios, why)
         if ratio is None:
             raise FileError(
                 f"{column.at(row)}, column {column.name!r}, is not a split. Write the new shares per old "
@@ -157,13 +159,49 @@ def read_splits(
     by_day = {day: read[column.cells[row]] or 1.0 for day, row in stated.items()}
     if _is_running_factor(by_day, np.unique(days[rows])):
         why = f"{column.name!r} repeats a ratio from one day to the next, as a cumulative factor does"
-        return Splits(ratios, {"split column": f"not used: {why}"}, (f"No splits were read: {why}.",))
+        return _unused("split", ratios, why)
     for day, ratio in by_day.items():
         if (at := np.searchsorted(priced, day)) < len(priced):
             same = priced == priced[at]
             ratios[same] = np.nan_to_num(ratios[same], nan=1.0) * ratio
     found = [f"{ratio:g} on {day}" for day, ratio in sorted(by_day.items())]
-    return Splits(ratios, {"split column": f"{column.name} ({', '.join(found) or 'no split'})"})
+    return Events(ratios, {"split column": f"{column.name} ({', '.join(found) or 'no split'})"})
+
+
+def read_dividends(
+    columns: Sequence[Column],
+    price: Column,
+    rows: Integers,
+    days: DayArray,
+    priced: DayArray,
+    mark: str | None,
+) -> Events:
+    """Like `read_splits`, for cash per share. Other days have 0, or NaN if no column can be used."""
+    none, headed = np.full(len(priced), np.nan), with_role(columns, vocabulary.DIVIDEND)
+    if not headed or price in headed:
+        return Events(none)
+    if is_adjusted(price):
+        return Events(none, {"dividend column": f"not used: {price.name} is already adjusted"})
+    if (column := companion(columns, price, vocabulary.DIVIDEND)) is None:
+        return Events(none, {"dividend column": f"not used: none is certain to belong to {price.name!r}"})
+    cells = [0 if is_missing(cell) else cell for cell in column.on_rows(rows.tolist()).cells]
+    plain = readable_numbers(cells, None)
+    cash = np.where(np.isnan(plain), readable_numbers(cells, mark), plain)
+    for row, amount in zip(rows, cash, strict=True):
+        if not amount >= 0 or "%" in as_text(column.cells[row]):
+            return _unused("dividend", none, f"{column.at(row)}, column {column.name!r}, is not an amount")
+    by_day = dict(zip(days[rows[cash > 0]], cash[cash > 0].tolist(), strict=True))
+    if _is_running_factor(by_day, np.unique(days[rows])):
+        return _unused("dividend", none, f"{column.name!r} repeats an amount from one day to the next")
+    paid = np.zeros(len(priced))
+    for day, amount in by_day.items():
+        if (at := np.searchsorted(priced, day)) < len(priced):
+            paid[priced == priced[at]] += amount
+    return Events(paid, {"dividend column": f"{column.name} ({len(by_day)} paid)"}, column=column.name)
+
+
+def _unused(what: str, none: Floats, why: str) -> Events:
+    return Events(none, {f"{what} column": f"not used: {why}"}, (f"No {what}s were read: {why}.",))
 
 
 def _ratio(cell: Cell, mark: str | None) -> float | None:
@@ -205,9 +243,8 @@ def remarks_on(rows: pd.DataFrame, column: str) -> list[str]:
 class PriceFile:
     """The rows of a file that have a value, sorted by date and, within a date, in file order.
 
-    `rows` has `date`, `until` (the last day on which the value is valid; usually `date`), `value`, and three
-    floats that are NaN where the file has none: `split` (new shares per old share, on the first date priced
-    in the new shares; never for an adjusted close), and `high` and `low`, in the unit of `value`.
+    `rows` has `date`, `until` (the last day on which the value is valid; usually `date`), `value`, and the
+    other columns of `Batch.quotes`.
     """
 
     rows: pd.DataFrame
@@ -215,6 +252,7 @@ class PriceFile:
     sha256: str
     decisions: dict[str, str]
     notes: tuple[str, ...]
+    dividend_column: str | None = None
 
 
 def read_prices(path: Path | str, options: FileOptions) -> PriceFile:
@@ -292,20 +330,23 @@ def prices_in(file: OpenFile, options: FileOptions) -> PriceFile:
     priced, values = rows[present][order], numbers.values[present][order]
     beside = [each for each in layout.columns if each is price or each not in keys]
     splits = read_splits(beside, price, rows, days, days[priced], numbers.mark)
+    dividends = read_dividends(beside, price, rows, days, days[priced], numbers.mark)
     ranges = read_ranges(beside, price, priced, values, numbers.mark)
     frame = pd.DataFrame(
         {
             "date": days[priced].astype("datetime64[ns]"),
             "until": until[priced].astype("datetime64[ns]"),
             "value": values,
-            "split": splits.ratios,
+            "split": np.nan if is_adjusted(price) else splits.sizes,
             "high": ranges.high,
             "low": ranges.low,
+            "adjusted_split": splits.sizes if is_adjusted(price) else np.nan,
+            "dividend": dividends.sizes,
         }
     )
-    decisions |= splits.decisions | ranges.decisions
-    notes = (*layout.notes, *doubts, *splits.notes)
-    return PriceFile(frame, column.name, file.sha256, decisions, notes)
+    decisions |= splits.decisions | dividends.decisions | ranges.decisions
+    notes = (*layout.notes, *doubts, *splits.notes, *dividends.notes)
+    return PriceFile(frame, column.name, file.sha256, decisions, notes, dividends.column)
 
 
 def _check_validity(date: Column, rows: Integers, lengths: Integers) -> None:

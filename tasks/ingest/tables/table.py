@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,10 @@ import pandas as pd
 from tasks.config.file_options import FileOptions
 from tasks.errors import FileError
 from tasks.ingest.tables.dated_table import DatedTable
-from tasks.ingest.tables.dates import refuse_intraday
+from tasks.ingest.tables.dates import Integers, refuse_intraday
 from tasks.ingest.tables.formats import read_grids
 from tasks.ingest.tables.grid import CUT_SHORT, MAX_BYTES, Cell, Column, Grid, as_text, refuse_past
+from tasks.ingest.tables.header import NO_DATE
 from tasks.ingest.tables.layout import (
     Layout,
     Outline,
@@ -28,7 +30,7 @@ from tasks.ingest.tables.layout import (
     sheet_named,
 )
 from tasks.ingest.tables.numbers import Numbers, is_missing, is_number, read_numbers
-from tasks.ingest.tables.vocabulary import fold
+from tasks.ingest.tables.vocabulary import DATE, OTHER_DATE, SETTLEMENT_DATE, TRADE_DATE, fold, not_found
 
 Result = TypeVar("Result")
 
@@ -36,6 +38,7 @@ Result = TypeVar("Result")
 _MOST_KEPT = 16
 
 _ENOUGH_FOR_CUSTOM = 20
+OTHER_COLUMNS = "as in the other columns"
 
 
 def with_marks_missing(grid: Grid, marks: Sequence[str]) -> Grid:
@@ -89,7 +92,8 @@ class OpenFile:
         """The table that holds `options.column`, or the one whose dates are at the position in `owners`."""
         outline = self.outline(options)
         dates = outline.dates_of(options.column) if owners is None else owners
-        return self._once(("table", outline, dates), lambda: DatedTable(lay_out(outline, options, dates)))
+        key = ("table", outline, dates, options.timezone)
+        return self._once(key, lambda: DatedTable(lay_out(outline, options, dates)))
 
     def _sheet(self, options: FileOptions) -> tuple[Grid, str]:
         if options.sheet is not None and self.grids[0].sheet is not None:
@@ -159,7 +163,7 @@ def read_values(
     def context(texts: list[str]) -> tuple[str, str] | None:
         marks = set(layout.decimal_marks)
         if marks or not by_custom:
-            return (marks.pop(), "as in the other columns") if len(marks) == 1 else None
+            return (marks.pop(), OTHER_COLUMNS) if len(marks) == 1 else None
         return _customary_mark(layout, [text for text in texts if "inf" not in text], doubts)
 
     numbers = read_numbers(column, decimal, context)
@@ -216,6 +220,84 @@ def _check_last_cell(layout: Layout, column: Column, numbers: Numbers) -> list[s
 
 
 @dataclass(frozen=True, eq=False)
+class Records:
+    """A table whose columns are read only when they are asked for, so an unused one cannot stop the reading.
+
+    `texts` has every column but the dates, indexed by line or row number. Keep fewer rows with `only`.
+    """
+
+    layout: Layout
+    texts: pd.DataFrame
+    decimal: str | None
+
+    @classmethod
+    def of(cls, layout: Layout, options: FileOptions) -> Self:
+        """The rows that have every value of `options.select` in some cell."""
+        if NO_DATE in (skipped := layout.decisions["rows skipped"]):
+            place = skipped.partition(f"{NO_DATE}: ")[2].partition(";")[0]
+            raise FileError(f"{place} has a failed formula in place of its date. Correct the cell")
+        columns = sorted((*layout.columns, *layout.other_dates), key=lambda column: column.position)
+        texts = pd.DataFrame(
+            {column.name: [" ".join(as_text(cell).split()) for cell in column.cells] for column in columns},
+            index=list((layout.date or columns[0]).lines),
+        )
+        records = cls(layout, texts, options.decimal)
+        for value in options.select or ():
+            if not (chosen := records.rows_with([value])).any():
+                words = records.texts.drop(columns=records.numeric).to_numpy().ravel()
+                raise FileError(not_found("row with", value, list(dict.fromkeys(filter(None, words)))))
+            records = records.only(chosen)
+        return records
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The places of the rows in the layout's columns."""
+        lines = pd.Index((self.layout.date or self.layout.columns[0]).lines)
+        return np.flatnonzero(lines.isin(self.texts.index))
+
+    @cached_property
+    def dates(self) -> pd.Series:
+        if self.layout.dates is None:
+            raise FileError("it has no column of dates. Add one or, if they are unusual, set date_format")
+        return pd.Series(self.layout.dates.days[self.rows].astype("datetime64[ns]"), self.texts.index)
+
+    @cached_property
+    def numeric(self) -> list[str]:
+        """The columns in which at least half of the cells that are not empty are numbers."""
+        columns = (self._column(each.name) for each in self.layout.columns if each.name in self.texts)
+        filled = {each.name: [cell for cell in each.cells if not is_missing(cell)] for each in columns}
+        return [name for name, cells in filled.items() if 2 * sum(map(is_number, cells)) >= len(cells)]
+
+    def only(self, rows: pd.Series) -> Self:
+        return replace(self, texts=self.texts[rows])
+
+    def rows_with(self, values: Sequence[str]) -> pd.Series:
+        """Whether each row has one of `values` as a whole cell, in upper or lower case."""
+        wanted = {value.casefold() for value in values}
+        return self.texts.map(lambda text: text.casefold() in wanted).any(axis=1).astype(bool)
+
+    def numbers(self, name: str) -> tuple[Numbers, list[str]]:
+        """The numbers of a column, and any doubts about them."""
+        return read_values(self.layout, self._column(name), self.decimal, by_custom=False)
+
+    def _column(self, name: str) -> Column:
+        columns = (*self.layout.columns, *self.layout.other_dates)
+        return next(each for each in columns if each.name == name).on_rows(self.rows.tolist())
+
+
+def read_records(path: Path, options: FileOptions) -> Records:
+    """A file of holdings or trades: one table, dated by the day of the trade if it has several dates."""
+    outline = replace(OpenFile(read_bytes(path)).outline(options), blocks={})
+    dated = [outline.header.names[place] for place in outline.splitters]
+    named = [name for name in dated if DATE.search(fold(name)) and not SETTLEMENT_DATE.search(fold(name))]
+    named = [name for name in named if not OTHER_DATE.search(fold(name))]
+    likely = [name for name in named if TRADE_DATE.search(fold(name))] or named
+    if options.date_column is None and len(likely) == 1:
+        options = options.model_copy(update={"date_column": likely[0]})
+    return Records.of(lay_out(outline, options), options)
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
     """A file's rows in its own order, indexed by their line or row numbers.
 
@@ -233,47 +315,37 @@ class Table:
 
 
 def read_table(path: Path | str, options: FileOptions) -> Table:
-    """Read a whole table, with or without dates, such as a file of positions or of forecasts.
+    """Read a whole table, with or without dates, such as a file of forecasts.
 
     Args:
         path: The file. Its format is recognised by its content, and not by its extension.
-        options: What settles a file that can be read in more than one way. `column` and `select` are ignored.
+        options: What settles a file that can be read in more than one way. `column` is ignored.
 
     Returns:
-        Every column, in the file's order of rows, and how the file was read.
+        Every column of the selected rows, in the file's order, and how the file was read.
 
     Raises:
         FileError: The file is missing, faulty or ambiguous. The message names the row and what to do.
 
     Example:
-        `read_table("positions.csv", FileOptions(decimal=",")).frame`
+        `read_table("forecasts.csv", FileOptions(decimal=",")).frame`
     """
     with naming(path):
         file = OpenFile(read_bytes(Path(path)))
         # The whole table is wanted, so `column` must not pick one of several that stand side by side.
         layout = lay_out(file.outline(options), options)
+        records = Records.of(layout, options)
         decisions, notes, percent = dict(layout.decisions), list(layout.notes), []
-        cells: dict[tuple[int, str], Any] = {}
+        frame = records.texts.copy()
         if layout.date and layout.dates:
-            refuse_intraday(layout.date, layout.dates, layout.clock, np.arange(len(layout.dates.days)))
-            cells[layout.date.position, layout.date.name] = layout.dates.days.astype("datetime64[ns]")
-        for column in (*layout.columns, *layout.other_dates):
-            if column in layout.other_dates or not _holds_numbers(column):
-                cells[column.position, column.name] = [
-                    " ".join(as_text(cell).split()) for cell in column.cells
-                ]
-                continue
-            numbers, doubts = read_values(layout, column, options.decimal, by_custom=False)
-            cells[column.position, column.name] = numbers.values / 100 if numbers.percent else numbers.values
-            percent += [column.name] * numbers.percent
-            decisions[f"decimal mark of {column.name}"] = numbers.decimal
+            refuse_intraday(layout.date, layout.dates, layout.clock, records.rows)
+            place = sum(each.position < layout.date.position for each in layout.columns + layout.other_dates)
+            frame.insert(place, layout.date.name, records.dates)
+        for name in records.numeric:
+            numbers, doubts = records.numbers(name)
+            frame[name] = numbers.values / 100 if numbers.percent else numbers.values
+            percent += [name] * numbers.percent
+            decisions[f"decimal mark of {name}"] = numbers.decimal
             notes += doubts
-        lines = (layout.date or layout.columns[0]).lines
-        frame = pd.DataFrame({name: cells[at, name] for at, name in sorted(cells)}, index=list(lines))
     date_column = layout.date.name if layout.date else None
     return Table(frame, date_column, tuple(percent), file.sha256, decisions, tuple(notes))
-
-
-def _holds_numbers(column: Column) -> bool:
-    filled = [cell for cell in column.cells if not is_missing(cell)]
-    return 2 * sum(map(is_number, filled)) >= len(filled)

@@ -26,7 +26,7 @@ def any_of(words: str) -> re.Pattern[str]:
     return re.compile(rf"(?:^| )(?:{'|'.join(words.split())})(?: |$)".replace("_", " ?"))
 
 
-def _one_of(words: str) -> re.Pattern[str]:
+def one_of(words: str) -> re.Pattern[str]:
     """Like `any_of`, but the word must be the whole text."""
     return re.compile(rf"^(?:{'|'.join(words.split())})$".replace("_", " ?"))
 
@@ -36,10 +36,15 @@ VALID_FROM = any_of(r"\w*desde from start inicio inicial")
 VALID_TO = any_of(r"\w*hasta to until end fin final")
 OTHER_DATE = any_of(
     r"vencimiento maturity expir\w+ updated? actualizacion real_time publi\w+ release\w* origin "
-    r"cargue descarga download\w* created settlement cumplimiento emision"
+    r"cargue descarga download\w* created settlement cumplimiento emision last_trad\w+"
 )
-CLOCK = _one_of("time hora hour")
-YEAR, MONTH, DAY = _one_of("year ano anio"), _one_of("month mes"), _one_of("day dia dia_del_mes")
+TRADE_DATE = any_of(
+    r"trade traded transaction execution executed exec fill filled deal operacion negociacion transaccion "
+    r"ejecucion celebracion concertacion contratacion calce"
+)
+SETTLEMENT_DATE = any_of(r"settle\w* settl cumplimiento liquidacion pago payment")
+CLOCK = one_of("time hora hour")
+YEAR, MONTH, DAY = one_of("year ano anio"), one_of("month mes"), one_of("day dia dia_del_mes")
 
 # The names of a closing price, with the one to prefer first.
 CLOSES = (
@@ -63,8 +68,9 @@ SPLIT = re.compile(
     ).pattern
     + "(?!adj|date)"
 )
+DIVIDEND = any_of("(?:cash_|ex_)?dividends?(?:_amount|_per_share)? dividendos?(?:_por_accion)? div_cash")
 # Words of a header that do not tell one instrument from another.
-NO_INSTRUMENT = _one_of(
+NO_INSTRUMENT = one_of(
     r"price precio preco value valor px prc adj adjusted ajustad[oa] ajust? day daily dia diari[oa] hoy "
     r"session sesion trade traded index de del do da of the coefficient coeficiente factor fator ratio "
     r"razon relacion proporcion"
@@ -76,23 +82,23 @@ _ABOUT_A_TRADE = (
 NOT_A_PRICE = re.compile(
     any_of(
         r"vol volume volumen change chg var variacion returns? retorno rentabilidad open apertura high low "
-        r"max maximo min minimo ayer anterior prev previous dividends? capital_gains cantidad "
+        r"max maximo min minimo ayer anterior prev previous capital_gains cantidad "
         r"monto duracion duration turnover abrir abertura maxima minima variacao quantidade "
         r"opening prior yesterday pre_close previ[oa] ontem eroffnung eroffn ouverture hoch tief massimo "
         r"plus_haut plus_bas"
     ).pattern
-    + f"|{SPLIT.pattern}|{_ABOUT_A_TRADE}|"
-    + _one_of(
+    + f"|{SPLIT.pattern}|{DIVIDEND.pattern}|{_ABOUT_A_TRADE}|"
+    + one_of(
         r"year ano anio month mes day dia dia_del_mes id_mes week semana id no n row fila unnamed_\d+ "
         r"time hora hour"
     ).pattern
 )
-BESIDE_A_PRICE = _one_of("tir %")
+BESIDE_A_PRICE = one_of("tir %")
 QUALIFIER = any_of(
     r"absolut[ao]? porcentual percent\w* diari[ao] daily mensual monthly anual annual yearly meses ano "
     r"interest stock price precio value valor negociad[ao] total"
 )
-SERIES_KEY = _one_of(
+SERIES_KEY = one_of(
     r"ticker symbol simbolo series? series?_id id_serie nemo nemotecnico instrumento? asset activo "
     r"plazo tenor code codigo variable name nombre especie emisor fondo producto?"
 )
@@ -101,7 +107,7 @@ SUMMARY = any_of(
     r"registros rows filas records"
 )
 _ADJUSTED = any_of(r"adj(?:high|low)? adjusted ajustad[oa] ajust?")
-ABOUT_SHEET = _one_of("contents? contenido notes? notas? read_me leame metadata metadatos info informacion")
+ABOUT_SHEET = one_of("contents? contenido notes? notas? read_me leame metadata metadatos info informacion")
 
 
 def says_adjusted(name: str) -> bool:

@@ -11,6 +11,7 @@ from tasks.ingest import load_quotes
 from tasks.market.quotes import Decision, Quotes
 from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
+from tests.shortcuts import plain_suites
 
 TODAY = date(2026, 12, 18)
 
@@ -29,8 +30,8 @@ def loaded(config, folder):
     return Quotes(config, batch.quotes.assign(rival=np.nan, previous=np.nan))
 
 
-def checked(quotes, as_of=None, today=TODAY):
-    return validate({"X": quotes}, as_of or quotes.frame["date"].max().date(), today)["X"]
+def checked(quotes, as_of=None, today=TODAY, runner=plain_suites):
+    return validate({"X": quotes}, as_of or quotes.frame["date"].max().date(), today, runner=runner)["X"]
 
 
 def prices_of(quotes, as_of=TODAY):

@@ -13,6 +13,7 @@ from tasks.market.quotes import Decision
 from tasks.returns.log_returns import daily_returns
 from tasks.validate import validate
 from tasks.validate.records import PRICE_CHECKS
+from tests.shortcuts import plain_suites
 from tests.tasks.validate.quoting import TODAY, prices_of, quoted
 
 KEYS = st.fixed_dictionaries(
@@ -72,7 +73,9 @@ def test_every_prefix_gives_a_prefix(seed, keys, kind):
         assert bits(days) == bits(all_days[: len(days)])
 
     cuts = {str(rows): replace(quotes, frame=quotes.frame[:rows]) for rows in range(len(quotes.frame))}
-    for cut, unseen in zip(validate(cuts, TODAY, TODAY).values(), quotes.frame["date"], strict=True):
+    for cut, unseen in zip(
+        validate(cuts, TODAY, TODAY, runner=plain_suites).values(), quotes.frame["date"], strict=True
+    ):
         assert_prefix(cut.prices, whole["quote_date"] < unseen)
     as_of = date(2024, 1, 1 + seed % 12)
     assert_prefix(prices_of(quotes, as_of), whole["date"].dt.date <= as_of)
@@ -101,7 +104,10 @@ def test_returns_do_not_depend_on_where_the_history_starts():
     for keys in ({"calendar": "trm", "dated": "in-force"}, {"kind": "yield", "maturity": 10}):
         quotes = quoted(walk, **keys)
         cuts = {str(first): replace(quotes, frame=quotes.frame[first:]) for first in range(0, 50, 7)}
-        frames = [daily_returns(quotes.config, each.prices) for each in validate(cuts, TODAY, TODAY).values()]
+        frames = [
+            daily_returns(quotes.config, each.prices)
+            for each in validate(cuts, TODAY, TODAY, runner=plain_suites).values()
+        ]
         whole, *later = (frame.drop(columns="price").set_index("date")[1:] for frame in frames)
         for frame in later:
             pd.testing.assert_frame_equal(frame, whole[-len(frame) :], check_exact=True)

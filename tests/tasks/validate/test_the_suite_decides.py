@@ -10,9 +10,11 @@ import pytest
 from tasks.errors import TailwatchError, UsageError
 from tasks.run.outcomes import Problems
 from tasks.validate import rounds, suite, validate
+from tasks.validate.checks import CHECKS
 from tasks.validate.records import Unmet
 from tasks.validate.rounds import run_here
 from tests.project import outcome_of
+from tests.shortcuts import plain_suites
 from tests.tasks.validate.quoting import TODAY, checked, prices_of, quoted, returns_of, settled
 from tests.tasks.validate.test_causality import faulty
 
@@ -42,6 +44,30 @@ def test_with_the_suite_stubbed_to_pass_nothing_is_held_or_found():
     for result in results.values():
         assert result.findings == () and result.prices["held"].isna().all()
         assert not result.prices["rebased"].any()
+
+
+def test_the_suite_fails_every_built_in_check_on_the_rows_that_plain_comparisons_do():
+    """The other tests rely on this, since most of them use `plain_suites`."""
+    rng, failed = np.random.default_rng(0), set()
+    awkward = [np.nan, -np.inf, -100.0, 0.0, 1e-100, 1.0, 1.0, 1000.0, 1e100, np.inf]
+
+    def both(suites, data_docs):
+        [asked] = suites
+        shuffled = asked.rows.sample(200, replace=True, random_state=0, ignore_index=True)
+        for name, column in shuffled.items():
+            values = {"f": awkward, "b": [True, False], "M": asked.rows["date"]}.get(
+                column.dtype.kind, column
+            )
+            shuffled[name] = rng.choice(values, len(shuffled))
+        suites = [asked, replace(asked, name="shuffled", rows=shuffled)]
+        answers = run_here(suites, data_docs)
+        assert answers == plain_suites(suites, data_docs)
+        failed.update(answers["shuffled"])
+        return answers
+
+    kinds = [{}, {"calendar": "trm"}, {"kind": "yield", "maturity": 5}]
+    validate({str(seed): faulty(seed, kinds[seed % 3]) for seed in range(6)}, TODAY, TODAY, runner=both)
+    assert failed == {check.name for check in CHECKS}
 
 
 def test_a_jump_that_only_the_suite_objects_to_is_held():

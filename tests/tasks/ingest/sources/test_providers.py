@@ -3,7 +3,7 @@
 import json
 import logging
 import traceback
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -116,6 +116,19 @@ def test_a_split_brings_the_whole_history_again(server):
     batch = fetch(server, "yahoo:RB=F", since=date(2026, 3, 12))
     assert by_day(batch) == server.prices("RBOB")
     assert "split" in batch.notes[0]
+
+
+def test_yahoo_gives_its_dividends_and_splits(server):
+    earlier = NOW - timedelta(days=7)
+    second = int(earlier.timestamp())
+    events = {
+        "dividends": {"1": {"date": second, "amount": 0.25}},
+        "splits": {"1": {"date": second, "numerator": 3, "denominator": 2}},
+    }
+    bars = [(earlier - timedelta(days=1), 1.0), (earlier, 2.0)]
+    server.answer("yahoo", Reply(200, yahoo_chart("RB=F", bars, (NOW, NOW), events=events)))
+    quotes = fetch(server, "yahoo:RB=F").quotes
+    np.testing.assert_array_equal(quotes[["dividend", "adjusted_split"]], [[0, np.nan], [0.25, 1.5]])
 
 
 def test_yfinance_gets_its_cookie_and_crumb_from_the_base_url_too(server):

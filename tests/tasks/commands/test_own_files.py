@@ -208,8 +208,9 @@ def test_a_doubtful_yield_waits_for_the_user_and_a_price_is_not_taken_for_one():
     series, said = init(
         save("a.csv", {name: simulated(n, start=starts[name]) for n, name in enumerate(starts)})
     )
-    assert {name: each.kind for name, each in series.items()} == dict.fromkeys(list(starts)[2:], "price")
-    assert "TES 2034, XYZ: Taken as a price, though it could be an interest rate" in said
+    assert {name: each.kind for name, each in series.items()} == dict.fromkeys(list(starts)[2:4], "price")
+    assert "TES 2034: Taken as a price, though it could be an interest rate" in said
+    assert "XYZ: Nothing shows whether it is a price or an interest rate" in said
     text = re.sub(
         r"(?m)^# (\[series|file|column|calendar|kind|maturity|scale)",
         r"\1",
@@ -223,6 +224,47 @@ def test_a_doubtful_yield_waits_for_the_user_and_a_price_is_not_taken_for_one():
         (2, 1),
         (5, 100),
     ]
+
+
+@pytest.mark.parametrize(
+    ("file", "header", "start", "kind", "ready"),
+    [
+        ("TFIT10150630.csv", "TFIT10150630", 7, "yield", False),
+        ("TUVT20250335.csv", "Cierre", 4, "yield", False),
+        ("tasa_spot.csv", "precio", 19, None, True),
+        ("tasa_dolar.csv", "valor", 19, None, True),
+        ("tasa_spot.csv", "valor", 9, "yield", False),
+        ("a.csv", "Tasa dolar 1 año", 5, "yield", True),
+        ("a.csv", "IBR overnight, nominal", 9, "yield", True),
+        ("a.csv", "IBR overnight, efectiva", 9, "yield", True),
+    ],
+)
+def test_yields_and_exchange_rates_are_told_apart(file, header, start, kind, ready):
+    [series] = tailwatch("init", save(file, {header: simulated(0, start=start)}), "--json").json["series"]
+    assert (series["keys"].get("kind"), series["ready"]) == (kind, ready)
+
+
+@pytest.mark.parametrize("currencies", [["pesos", "UVR"], ["pesos"]])
+def test_a_long_name_keeps_its_currency_and_term(currencies):
+    ends = [f"{currency} - {term}" for currency in currencies for term in ("1 año", "10 años")]
+    title = "Tasa de interés de la curva cero cupón de los bonos del Gobierno"
+    series, _ = init(
+        save("curva.csv", {f"{title}, {end}": simulated(n, start=9) for n, end in enumerate(ends)})
+    )
+    assert list(series) == [f"Tasa de interés {end}" for end in ends]
+
+
+def test_a_first_row_without_a_date_is_no_part_of_the_header():
+    first, second = simulated(0), simulated(1)
+    rows = "".join(f"{day:%F},{first[day]},,{day:%F},{second[day]}\n" for day in first.index)
+    header = "BOND A,,,BOND B,\nDates,PX_LAST,,Dates,PX_LAST\n#NAME?,104.6,,#NAME?,99.49\n"
+    Path("bonos.csv").write_text(header + rows)
+    series, said = init("bonos.csv")
+    assert {name: values(each) for name, each in series.items()} == {
+        "BOND A": first.tolist(),
+        "BOND B": second.tolist(),
+    }
+    assert "Skipped line 3, which has '#NAME?' in place of its date" in said
 
 
 def test_a_roll_is_suggested_but_never_set():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from tests import plain_pricing as plain
-from tests.tasks.derived.desk import MARKET, curve_on, desk
+from tests.tasks.results.desk import MARKET, curve_on, desk
 
 ENDS = {"WED": date(2021, 6, 23), "NEXT_YEAR": date(2022, 3, 23)}
 BOOKS = (

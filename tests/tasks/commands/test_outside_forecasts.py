@@ -132,15 +132,42 @@ def test_a_row_without_a_level_does_not_drop_out(tmp_path, long_book):
     assert finished.status == 2 and "row 12 has no level" in finished.err
 
 
-@pytest.mark.parametrize(
-    ("names", "arguments", "said"),
-    [
-        (["return", "VaR 99%"], ["--level", 0.05], "seems to hold a 99% VaR, but level 0.05 tests a 95% VaR"),
-        (["Loss", "VaR"], ["--level", 0.01, "--returns", "Loss"], "long and short are the other way round"),
-    ],
-)
-def test_a_header_that_contradicts_the_test_is_pointed_out(tmp_path, long_book, names, arguments, said):
-    assert said in backtested(tmp_path, long_book.set_axis(names, axis=1), "--losses", *arguments).err
+def test_a_header_that_contradicts_the_level_is_pointed_out(tmp_path, long_book):
+    finished = backtested(tmp_path, long_book.rename(columns={"VaR": "VaR 99%"}), "--losses", "--level", 0.05)
+    assert "seems to hold a 99% VaR, but level 0.05 tests a 95% VaR" in finished.err
+
+
+@pytest.fixture
+def twelve_losses():
+    """A VaR of 100, and losses written as positive numbers, of which 12 exceed it."""
+    losses = np.clip(np.random.default_rng(5).normal(0, 40, 250), -90, 90).round()
+    losses[10:250:20] = 130
+    return pd.DataFrame(
+        {"VaR": 100, "Pérdida": losses}, pd.bdate_range("2026-01-05", periods=250, name="Fecha")
+    )
+
+
+def test_outcomes_that_are_positive_losses_are_no_false_green(tmp_path, twelve_losses):
+    arguments = ("--level", 0.01, "--returns", "Pérdida", "--losses")
+    refused = backtested(tmp_path, twelve_losses, *arguments)
+    assert (refused.status, refused.out) == (2, "") and "--outcomes losses" in refused.err
+    for sign, outcomes in ((1, "losses"), (-1, "gains")):
+        tests = by_test(backtested(tmp_path, twelve_losses * [1, sign], *arguments, "--outcomes", outcomes))
+        assert (tests["traffic_light"]["statistic"], tests["traffic_light"]["verdict"]) == (12, "red")
+    unnamed = backtested(
+        tmp_path, twelve_losses.set_axis(["VaR", "pnl"], axis=1), "--level", 0.01, "--losses"
+    )
+    assert "give --outcomes losses: there are then 12 exception(s), red" in unnamed.err
+
+
+def test_select_takes_one_method_of_a_long_table(tmp_path, twelve_losses):
+    hs = (twelve_losses * [1, -1]).set_axis(["var", "pnl"], axis=1).assign(method="hs")
+    long, arguments = pd.concat([hs.assign(method="normal", var=160), hs]), ("--level", 0.01, "--losses")
+    assert "--select" in backtested(tmp_path, long, *arguments).err
+    assert "did you mean 'normal'" in backtested(tmp_path, long, *arguments, "--select", "norml").err
+    for method, exceptions in (("HS", 12), ("normal", 0)):
+        tests = by_test(backtested(tmp_path, long, *arguments, "--select", method))
+        assert tests["traffic_light"]["statistic"] == exceptions
 
 
 def test_own_missing_marks(tmp_path, long_book):

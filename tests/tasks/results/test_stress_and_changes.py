@@ -9,7 +9,7 @@ import pytest
 
 from tests import plain_pricing as plain
 from tests.project import LAST_DAY
-from tests.tasks.derived.desk import BONDS, MARKET, curve_on, desk, price_on
+from tests.tasks.results.desk import BONDS, MARKET, curve_on, desk, price_on
 
 
 def stressed(project, portfolio, day=LAST_DAY):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.tasks.derived.desk import desk
+from tests.tasks.results.desk import desk
 
 
 @pytest.fixture(scope="session")

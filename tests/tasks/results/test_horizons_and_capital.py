@@ -12,7 +12,7 @@ from riskcore.portfolio import capital
 from tests import plain_pricing as plain
 from tests.market_files import needs
 from tests.project import LAST_DAY, TWO_SERIES, Project
-from tests.tasks.derived.desk import BONDS, curve_on
+from tests.tasks.results.desk import BONDS, curve_on
 
 TEN_DAYS = TWO_SERIES.replace("[0.025, 0.975]", "[0.01, 0.99]\nhorizons = [10]")
 

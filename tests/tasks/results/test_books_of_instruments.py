@@ -8,7 +8,7 @@ import pytest
 from tasks.errors import UsageError
 from tests import plain_pricing as plain
 from tests.project import outcome_of
-from tests.tasks.derived.desk import BONDS, DESK, FORWARD_ENDS, HELD, MARKET, curve_on, desk, price_on
+from tests.tasks.results.desk import BONDS, DESK, FORWARD_ENDS, HELD, MARKET, curve_on, desk, price_on
 
 DAY, NEXT = date(2021, 6, 11), date(2021, 6, 14)
 

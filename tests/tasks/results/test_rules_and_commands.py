@@ -12,8 +12,8 @@ from pandas.testing import assert_frame_equal
 from tasks.forecast.revisions import HISTORY, Revision
 from tasks.publish.export import OPTIONAL_VIEWS
 from tests.project import LAST_DAY
-from tests.tasks.derived.desk import DESK, MARKET, TRADES, desk, price_on
 from tests.tasks.report.reported import source_of, text_of
+from tests.tasks.results.desk import DESK, MARKET, TRADES, desk, price_on
 
 RANGE = ("--from", "2021-06-21", "--to", "2021-06-23")
 
