@@ -75,7 +75,7 @@ def _summary(exported: object) -> str:
 
 def dictionary() -> str:
     with TemporaryDirectory() as folder, schema.connect_current(Path(folder) / "empty.duckdb") as connection:
-        return data_dictionary(schema.driver(connection)) + "\n"
+        return data_dictionary(schema.driver(connection))
 
 
 GENERATED = {

@@ -115,7 +115,7 @@ class Project:
     `run`, `backfill` and `refit` go through the flows' own list of stages, but call each directly, which
     saves a second of Prefect's bookkeeping. They leave out the artifact and the report, and write the Parquet
     files only if `parquet` is set. While `quick` is set, a new database is a copy of an empty one.
-    The stages that compute figures stop after `last_stage`. Those that record and publish the run still follow.
+    The stages that compute figures stop after `last_stage`. Those that record and publish the run follow.
     """
 
     parquet = False

@@ -65,10 +65,10 @@ class Past:
     describes them.
 
     A portfolio has one `Past` for each set of legs that it has held, and each estimate of their history.
-    `returns` has a column for each leg of
-    the set, and `columns` gives the index of those legs in the `Book`. If the book is modelled by factor,
-    `returns` has a column for each of its `factors` instead. `series` are those that value the legs, and
-    `carry` is the part of the returns that comes from the passing of time, if any does.
+    `returns` has a column for each leg of the set, and `columns` gives the index of those legs in the `Book`.
+    If the book is modelled by factor, `returns` has a column for each of its `factors` instead. `series` are
+    those that value the legs, and `carry` is the part of the returns that comes from the passing of time, if
+    any does.
     """
 
     dates: Dates

@@ -71,14 +71,20 @@ def judge_outcomes(
     for finding in run.ledger.records("open_findings"):
         findings[finding["series"]].append(finding)
     states: dict[str, list[tuple[str, str]]] = {}
+    of_prices: dict[str, str] = {}
     portfolios = [name for name in scope.names if name in run.config.portfolios]
     late, reach = _late_series(run, scope, subjects), _first_days_used(run, subjects, covered)
     for name in (*run.inputs.series_behind(scope.names), *portfolios):
+        failed = [("failed", problems.failures[name])] if name in problems.failures else []
+        missing = _without_figures(run, scope, subjects[name], covered[name]) if name in covered else []
+        found = _from_findings(run, findings[name], covered.get(name), reach.get(name, run.as_of))
+        # A portfolio needs a leg's prices, and not its forecast: the leg may be too young to have one.
+        of_prices[name] = _worst([*failed, *(each for each in missing if each[0] == "stale"), *found])
         states[name] = [
-            *([("failed", problems.failures[name])] if name in problems.failures else []),
-            *(_without_figures(run, scope, subjects[name], covered[name]) if name in covered else []),
-            *_from_findings(run, findings[name], covered.get(name), reach.get(name, run.as_of)),
-            *(_from_legs(run, subjects[name], states) if name in subjects and name in portfolios else []),
+            *failed,
+            *missing,
+            *found,
+            *(_from_legs(run, subjects[name], of_prices) if name in subjects and name in portfolios else []),
             *(_from_late_legs(subjects[name], late[name]) if name in late and name in portfolios else []),
             *(_from_drivers(run, subjects[name]) if name in subjects else []),
             *(("ok", note) for note in problems.notes[name]),
@@ -252,11 +258,9 @@ def _from_drivers(run: Run, subject: Subject) -> list[tuple[str, str]]:
     ]
 
 
-def _from_legs(
-    run: Run, subject: Subject, states: Mapping[str, list[tuple[str, str]]]
-) -> list[tuple[str, str]]:
-    """A portfolio is stale if a leg is stale, and blocked if a leg is blocked or has failed."""
-    worst = {leg: _worst(states[leg]) for leg in subject.legs_on(_day_of(subject, run.as_of))}
+def _from_legs(run: Run, subject: Subject, of_prices: Mapping[str, str]) -> list[tuple[str, str]]:
+    """A portfolio is stale if a leg is stale, and blocked if a leg is blocked or its prices failed."""
+    worst = {leg: of_prices[leg] for leg in subject.legs_on(_day_of(subject, run.as_of))}
     words = {"failed": "failed", "blocked": "is blocked", "stale": "is stale"}
     return [
         ("stale" if status == "stale" else "blocked", f"its leg {leg} {words[status]}")

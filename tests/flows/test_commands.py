@@ -94,7 +94,7 @@ def test_init_then_run_gives_tomorrows_figures_and_a_dead_source_fails_alone(tmp
     assert ran.status == 3
     states = dict(project.frame("SELECT series, status FROM series_status").to_numpy())
     assert {name for name, state in states.items() if state == "failed"} == {"COLCAP", "IDXTES"}
-    assert "COLCAP: FAILED" in ran.out and "IDXTES (proxy)" in ran.out
+    assert "COLCAP: FAILED" in ran.out and "IDXTES (proxy, LATE)" in ran.out
 
 
 @pytest.mark.slow

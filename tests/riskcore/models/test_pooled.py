@@ -174,7 +174,7 @@ def test_input_of_other_days_or_another_unit_is_refused():
 
 def test_the_registry_says_without_numba_what_each_model_reads():
     script = """
-import sys, riskcore.blocks, riskcore.ranges
+import sys, riskcore.forecasting.blocks, riskcore.ranges
 from riskcore.models.registry import MODELS, uses_drivers, uses_ranges
 for uses in (uses_ranges, uses_drivers):
     assert [name for name in (*MODELS, "t-dcc") if uses(name)] == ["pooled"]

@@ -212,7 +212,7 @@ def test_a_doubtful_yield_waits_for_the_user_and_a_price_is_not_taken_for_one():
     assert "TES 2034: Taken as a price, though it could be an interest rate" in said
     assert "XYZ: Nothing shows whether it is a price or an interest rate" in said
     text = re.sub(
-        r"(?m)^# (\[series|file|column|calendar|kind|maturity|scale)",
+        r"(?m)^# (\[series|(?:file|column|calendar|kind|maturity|scale) =)",
         r"\1",
         Path("tailwatch.toml").read_text(),
     )

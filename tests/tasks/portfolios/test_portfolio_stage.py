@@ -169,7 +169,7 @@ def test_old_forecasts_keep_the_pnl_of_their_own_positions(tmp_path):
     project.run()
     after = risk(project)[: len(before)]
     assert list(after["realized_pnl"]) == list(before["realized_pnl"])
-    assert after["outdated"].all()
+    assert not after["outdated"].any()
     exceptions = (
         "SELECT statistic FROM backtests WHERE series = 'book' AND level = 0.025 AND test = "
         "'traffic_light' ORDER BY end_date DESC"
@@ -187,7 +187,8 @@ def test_a_legs_roll_day_is_estimated_and_a_stale_leg_is_said(tmp_path):
     assert list(risk(project, "model = 'hs'")["partly_estimated"]) == [False, False, True, False, False]
     assert risk(project)["var_amount"].notna().all()
     outcome = outcome_of(project.run(), "book")
-    assert (outcome.status, outcome.message) == ("stale", "its leg B is stale")
+    assert outcome.status == "stale"
+    assert outcome.message.startswith("its leg B is stale; tonight's figure is missing: the price of B")
     assert risk(project)["origin_date"].max() == pd.Timestamp("2021-06-22")
 
 
@@ -228,7 +229,19 @@ def test_two_identical_legs_are_one_leg_and_a_flat_book_has_no_risk(tmp_path, mo
     assert list(risk(project, "portfolio = 'flat'")["var_amount"]) == [0, 0]
 
 
-def test_a_leg_with_a_short_history_is_named(tmp_path):
+def test_a_leg_too_young_for_its_own_forecast_is_named_and_does_not_block_the_book(tmp_path):
     project = with_book(tmp_path, "positions = { A = 10, B = -5 }")
     project.write_prices("B", project.prices["B"][-60:])
-    assert "the shortest is B, with 60" in outcome_of(project.run(), "book").message
+    summary = project.run()
+    book = outcome_of(summary, "book")
+    assert (book.status, outcome_of(summary, "B").status) == ("ok", "failed")
+    assert "estimates for the days before the first price of B" in book.message
+    assert risk(project)["var_amount"].notna().all()
+
+
+def test_a_book_whose_legs_are_all_young_says_so(tmp_path):
+    project = with_book(tmp_path, "positions = { A = 10, B = -5 }")
+    project.write_prices("A", project.prices["A"][-90:])
+    project.write_prices("B", project.prices["B"][-60:])
+    book = outcome_of(project.run(), "book")
+    assert book.status == "failed" and "a first fit needs 250" in book.message

@@ -69,12 +69,10 @@ def test_a_leg_at_zero_or_not_yet_listed_affects_nothing(tmp_path):
 
     hold(project, "date,A,B,FX\n2020-01-01,10,0,1\n2021-06-28,10,5,1\n")
     outcome = outcome_of(project.run(), "book")
-    assert outcome.status == "failed" and "the shortest is B" in outcome.message
+    assert outcome.status == "ok" and "before the first price of B" in outcome.message
     assert not risk(project)["outdated"].any()
-    [unforecast] = risk(
-        project, "portfolio = 'book' AND model = 'hs' AND origin_date = '2021-06-29'"
-    ).itertuples()
-    assert unforecast.status == "too_few_observations" and not np.isnan(unforecast.realized_pnl)
+    [held] = risk(project, "portfolio = 'book' AND model = 'hs' AND origin_date = '2021-06-29'").itertuples()
+    assert held.status == "ok" and held.var_amount > 0 and not np.isnan(held.realized_pnl)
 
 
 def test_a_leg_that_was_sold_may_stop_without_stopping_the_book(tmp_path):

@@ -36,7 +36,7 @@ def past_of(project):
 
 @pytest.fixture(scope="module")
 def edited(tmp_path_factory):
-    """Nine tenths of the shares are sold, the bond gets another maturity, and a matured forward is deleted."""
+    """Nine tenths of the shares are sold, the bond gets a new maturity, and a matured forward is deleted."""
     project = desk(tmp_path_factory.mktemp("edited"), MARKET + BOOKS)
     project.backfill("2021-05-18", "2021-06-23")
     project.first_run = project.run("2021-06-23").run_id

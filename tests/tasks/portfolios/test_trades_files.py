@@ -155,7 +155,7 @@ def desk(tmp_path):
 
         def take_in(*rows):
             saved(tmp_path, "|".join((PLAIN, *(f"2024-{row}" for row in rows))))
-            notes = take_in_trades(run, "book")
+            notes = take_in_trades(run, config, "book")
             store_positions(run, "book", factors)
             newest = run.inputs.positions("book").query("date == date.max() and units != 0")
             return dict(zip(newest["leg"], newest["units"], strict=True)), " ".join(notes)

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from datetime import date
+from datetime import UTC, date, datetime
 from unittest import mock
 
 import pytest
@@ -118,7 +118,9 @@ def test_without_official_or_a_backtest_and_with_one_tail(tmp_path):
 
 def test_before_any_price_of_the_day_is_in_the_forecast_for_it_stands(tmp_path):
     project = Project(tmp_path, TWO_SERIES.replace(', "garch-normal"', ""))
-    project.run("2021-07-01")
+    with mock.patch("tasks.run.outcomes.datetime", wraps=datetime) as clock:
+        clock.now.return_value = datetime(2021, 7, 1, 12, tzinfo=UTC)
+        project.run("2021-07-01")
     source = source_of(project)
     assert "For Thursday 1 July 2021, before that day's prices" in text_of(source)
     assert "Last close: Wednesday 30 June 2021" in text_of(source)

@@ -19,7 +19,7 @@ def series(name, *keys):
 
 
 def market(folder, books, forecast=FORECAST):
-    """A and the yields have a crisis in 2016. NEW, which moves 1.5 times as much as A, and Y30 begin in 2020."""
+    """A and the yields have a crisis in 2016. NEW, which moves 1.5 times A, and Y30 begin in 2020."""
     rng = np.random.default_rng(11)
     moves, steps, noise = rng.standard_normal((3, len(DAYS))) * [[0.01], [0.04], [0.003]]
     moves[CRISIS], steps[CRISIS] = 3 * moves[CRISIS] - 0.015, 3 * steps[CRISIS] + 0.08
@@ -166,7 +166,7 @@ def test_a_replay_and_the_charge_earn_no_interest(tmp_path):
     plain = 1e6 * (((1 + rates["2016-09-01"]) / (1 + rates["2017-07-03"])) ** 5 - 1)
     assert replay["pnl"][["zero", "index"]].tolist() == pytest.approx([plain, plain], rel=1e-9)
 
-    # Ten days of this rate have a standard deviation of 0.04 × √10 points, and the bill's duration is one year.
+    # Ten days of this rate have a standard deviation of 0.04 × √10 points. The bill's duration is 1.
     charged, normal = (
         by_portfolio(project, "FROM capital")["var_amount"],
         1e6 * 2.326 * 0.0004 * np.sqrt(10) / (1 + rates.iloc[-1]),
@@ -223,7 +223,8 @@ def below_zero(tmp_path_factory):
     toml = FORECAST.replace("first_run_days = 0", "first_run_days = 12") + series("A") + series("X")
     toml += series("OIL", 'instrument = "future"').replace("forecast = false\n", "") + series("BUST")
     toml += book("oil", "OIL = 1000") + book("abroad", "OIL = -1000", 'fx = { OIL = "X" }')
-    toml += '[portfolios.bust]\npositions_file = "bust.csv"\n[stress.negative]\nfrom = 2021-06-25\nto = 2021-06-28\n'
+    toml += '[portfolios.bust]\npositions_file = "bust.csv"\n'
+    toml += "[stress.negative]\nfrom = 2021-06-25\nto = 2021-06-28\n"
     project = Project(tmp_path_factory.mktemp("zero"), toml)
     (project.folder / "bust.csv").write_text("date,A,BUST\n2021-05-03,1,100\n2021-06-28,1,0\n")
     project.write_prices("X", simulated_prices(2))

@@ -82,7 +82,7 @@ def test_a_dividend_is_taken_back_by_a_zero_but_not_by_a_file_without_the_column
 def test_a_dividend_counts_once_even_if_its_price_is_held_out():
     quotes = beside(quoted([100, 9200, 92, 93], dividends=True, scale=2), dividend=[0, 8, 0, 0])
     days = returns_of(quotes)
-    for moves in (days["log_return"], Factor.of(quotes.config, days).moves):
+    for moves in (days["log_return"], Factor.of("X", quotes.config, days).moves):
         np.testing.assert_allclose(moves[1:], [0, np.log(93 / 92)], atol=1e-15)
 
 
@@ -94,7 +94,7 @@ def test_once_the_key_is_set_only_an_implausible_dividend_is_a_finding(key, paid
 
 def test_a_split_beside_an_adjusted_close_never_hides_a_real_fall():
     quotes = beside(quoted([100, 96, 97]), adjusted_split=[np.nan, 1.05, np.nan])
-    factor = Factor.of(quotes.config, returns_of(quotes))
+    factor = Factor.of("X", quotes.config, returns_of(quotes))
     assert factor.moves[1] == pytest.approx(np.log(0.96))
     assert [(split.ratio, split.priced_from) for split in factor.splits] == [(pytest.approx(1.05), None)]
 

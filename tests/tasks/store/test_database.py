@@ -33,7 +33,10 @@ PROMISED = {
     "quality_findings": "series date value severity",
     "runs": "run_id status configuration code_version",
 }
-NOT_ASKED_FOR = ("capital", "dv01", "horizon_backtests", "horizon_risk", "portfolio_parts", "range_versions")
+NOT_ASKED_FOR = (
+    *("capital", "capital_versions", "dv01", "horizon_backtests", "horizon_risk"),
+    *("portfolio_parts", "range_versions"),
+)
 BOOK = """
 [portfolios.book]
 positions = { A = 10, B = -5 }
@@ -111,24 +114,31 @@ def test_the_data_dictionary_in_the_docs_is_the_generated_one(filled):
 
 
 def test_no_statement_changes_or_removes_a_row():
+    """But for the one that cuts a temporary copy, which the next test covers."""
     for file in SQL_FOLDER.rglob("*.sql"):
         code = re.sub(r"--.*", "", file.read_text(encoding="utf-8"))
         assert not re.search(r"\b(UPDATE|DELETE|TRUNCATE|DROP)\b", code, re.IGNORECASE), file.name
         assert set(re.findall(r"REPLACE TABLE ([\w.]+)", code)) <= {"tw_newest.backtests"}, file.name
 
 
+def test_the_report_of_a_past_run_leaves_both_databases_as_they_are(copy):
+    before = [path.read_bytes() for path in (copy.config.database, copy.history)]
+    assert copy.cli("report", "--run", 1, "--lang", "en").status == 0
+    assert [path.read_bytes() for path in (copy.config.database, copy.history)] == before
+
+
 def test_a_migration_is_preceded_by_a_backup_and_keeps_the_chain_whole(copy, monkeypatch):
     before, original = copy.forecasts(), copy.config.database.read_bytes()
     with_migration(monkeypatch, copy.folder, "ALTER TABLE tw_ledger.forecasts ADD COLUMN remark VARCHAR;")
     copy.run()
-    assert (copy.folder / "risk.duckdb.format-2.bak").read_bytes() == original
-    assert copy.value("SELECT max(format_version) FROM tw_ledger.migrations") == 3
+    assert (copy.folder / "risk.duckdb.format-3.bak").read_bytes() == original
+    assert copy.value("SELECT max(format_version) FROM tw_ledger.migrations") == 4
     assert_frame_equal(copy.forecasts(), before)
     assert copy.cli("audit", "verify").status == 0
 
     monkeypatch.undo()
     newer = copy.config.database.read_bytes()
-    with pytest.raises(TailwatchError, match="format 3, from a newer release"):
+    with pytest.raises(TailwatchError, match="format 4, from a newer release"):
         copy.run()
     assert copy.config.database.read_bytes() == newer
     assert "newer release" in copy.cli("status").err

@@ -11,6 +11,7 @@ import pytest
 from tasks.errors import UsageError
 from tasks.validate import rounds, validate
 from tasks.validate.checks import QUOTE_CHECKS
+from tasks.validate.suite import failures
 from tests.tasks.validate.quoting import TODAY, checked, found, quoted, returns_of, settled
 
 CALM = [100.0 + day % 2 for day in range(30)]
@@ -113,7 +114,7 @@ def test_an_expectation_that_cannot_run_is_an_error(monkeypatch):
     absent = ("expect_column_values_to_be_between", {"column": "absent", "max_value": 0})
     monkeypatch.setitem(rounds._ROUNDS, "quotes", [replace(QUOTE_CHECKS[0], rules=(absent,))])
     with pytest.raises(RuntimeError, match="did not run"):
-        checked(quoted(CALM))
+        checked(quoted(CALM), runner=failures)
 
 
 def test_threads_get_their_own_results():

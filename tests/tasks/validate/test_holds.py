@@ -123,7 +123,7 @@ def test_rejecting_a_finding_about_days_holds_nothing():
 
 
 def test_yields_may_cross_zero_but_not_jump():
-    assert held(quoted([0.2, 0.002, 0.0, -0.3, 0.1], **YIELD)) == [None] * 5
+    assert held(quoted([0.2, 0.002, 0.0, -0.3, 0.1], quality={"fraction_below": 0}, **YIELD)) == [None] * 5
     assert held(quoted([2.9, 2.95, 0.0296, 2.97], **YIELD)) == [None, None, "yield_jump", None]
     assert held(quoted([-100, 5, 5.1], **YIELD)) == ["impossible_value", None, None]
     jump = quoted([5.7, 5.74, 11.0, 11.1], **YIELD)

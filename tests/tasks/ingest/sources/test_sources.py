@@ -29,7 +29,7 @@ def test_a_first_fetch_gives_the_whole_history(server, source):
     batch = fetch(server, source)
     assert by_day(batch) == served(server, source)
     assert batch.location.startswith(f"{source} http://127.0.0.1")
-    assert list(map(str, batch.quotes.dtypes)) == ["datetime64[ns]", *["float64"] * 4]
+    assert list(map(str, batch.quotes.dtypes)) == ["datetime64[ns]", *["float64"] * 6]
     assert batch.notes == ()
     assert batch.sha256 == fetch(server, source).sha256
 
