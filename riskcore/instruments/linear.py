@@ -167,6 +167,13 @@ class Converted:
 class Divided(Converted):
     """A `Converted` whose `fx` is the price of the portfolio's currency in the foreign one, so it divides.
 
+    Attributes
+    ----------
+    instrument : Instrument
+        The instrument, with amounts in its own currency.
+    fx : str
+        The risk factor that gives the units of that currency for one of the portfolio's.
+
     Examples
     --------
     >>> import numpy as np

@@ -300,7 +300,7 @@ def make_schedule(subject: Subject, manual_refits: Dates) -> Schedule:
     if (known := subject.positions.max()) < subject.settings.min_window:
         raise TailwatchError(
             f"it has {known} usable returns, and a first fit needs {subject.settings.min_window}; "
-            "load more history, or lower min_window"
+            f"load more history, or {'' if subject.book else 'set forecast = false, or '}lower min_window"
         )
     manual = np.isin(subject.dates, manual_refits)
     new_legs = np.diff(subject.past_of, prepend=subject.past_of[0]) != 0

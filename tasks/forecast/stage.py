@@ -62,7 +62,7 @@ def forecast(
     """
     covered: dict[str, Dates] = {}
     under_way: deque[_Work] = deque()
-    groups = Groups(run.ledger, list(subjects))
+    groups, failed_before = Groups(run.ledger, list(subjects)), set(problems.failures)
     with progress("Fitting and forecasting", len(subjects)) as advance, run.ledger.gathering() as add:
 
         def finish_oldest() -> None:
@@ -79,6 +79,7 @@ def forecast(
                 finish_oldest()
         while under_way:
             finish_oldest()
+    problems.unforecast = set(problems.failures) - failed_before
     return covered
 
 

@@ -69,9 +69,12 @@ def record_definition(run: Run, scope: Scope, name: str) -> list[str]:
 def _first_open_day(run: Run, scope: Scope, span: dict[str, np.datetime64]) -> np.datetime64:
     """The first close that is not yet on record, given the newest forecast.
 
-    A run may rewrite that forecast until its target day comes, or on the day that it was first stored.
+    A run may rewrite that forecast until its target day comes. It may also do so on the day that it was first
+    stored, unless a price of the target day has arrived.
     """
-    same_evening = run.as_of < span["target_date"] or run.as_of == span["first_as_of"]
+    same_evening = run.as_of < span["target_date"] or (
+        run.as_of == span["first_as_of"] and not run.ledger.records("any_price_on", day=span["target_date"])
+    )
     rewrites = same_evening and run.as_of == run.cutoff and not scope.targets
     return np.datetime64(span["origin_date" if rewrites else "target_date"])
 

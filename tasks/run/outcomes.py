@@ -33,11 +33,12 @@ _DAYS_IN_A_MONTH = 31
 
 
 class Problems:
-    """Failures and notes by series or portfolio."""
+    """Failures and notes by series or portfolio. Those in `unforecast` failed only in their own forecast."""
 
     def __init__(self) -> None:
         self.failures: dict[str, str] = {}
         self.notes: dict[str, list[str]] = defaultdict(list)
+        self.unforecast: set[str] = set()
 
     @contextmanager
     def of(self, name: str) -> Iterator[None]:
@@ -79,7 +80,8 @@ def judge_outcomes(
         missing = _without_figures(run, scope, subjects[name], covered[name]) if name in covered else []
         found = _from_findings(run, findings[name], covered.get(name), reach.get(name, run.as_of))
         # A portfolio needs a leg's prices, and not its forecast: the leg may be too young to have one.
-        of_prices[name] = _worst([*failed, *(each for each in missing if each[0] == "stale"), *found])
+        stale = [each for each in missing if each[0] == "stale"]
+        of_prices[name] = _worst([*([] if name in problems.unforecast else failed), *stale, *found])
         states[name] = [
             *failed,
             *missing,

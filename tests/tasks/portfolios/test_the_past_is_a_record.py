@@ -69,6 +69,16 @@ def test_neither_the_edits_nor_a_restatement_change_the_past(edited, tmp_path):
     assert project.cli("audit", "replay", "--from", "2021-06-21", "--to", "2021-06-28").status == 0
 
 
+def test_an_edit_between_a_morning_run_and_the_evenings_leaves_that_days_pnl(tmp_path):
+    project = desk(tmp_path, MARKET + "[portfolios.shares]\npositions = { A = 5000 }\n")
+    project.last_stage, prices = "store P&L", project.prices["A"]
+    project.backfill("2021-06-30")
+    project.edit("A = 5000", "A = 500")
+    project.run()
+    pnl = project.value("SELECT realized_pnl FROM portfolio_risk WHERE target_date = '2021-06-30'")
+    assert pnl == pytest.approx(5000 * prices.diff().iloc[-1])
+
+
 def test_a_change_of_terms_is_put_down_to_the_positions(edited):
     causes = edited.frame(
         "SELECT cause, amount FROM risk_changes "

@@ -89,6 +89,7 @@ def test_where_an_open_file_cannot_be_replaced_the_run_says_so_and_the_rest_is_c
 
 
 def test_a_failure_while_publishing_leaves_the_last_whole_copy(published):
+    published.quick = False
     full = mock.patch.object(durable, "flush", side_effect=OSError(28, "No space left on device"))
     with full, pytest.raises(TailwatchError, match=r"the run is stored, but publishing .* No space left"):
         published.run()

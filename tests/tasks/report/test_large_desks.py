@@ -172,7 +172,7 @@ def test_the_status_fits_a_screen_and_counts_everything(desk):
     assert f"BLOCKED (2): wide, {BLOCKED}" in short and "LIMIT BREACHED (1): fresh" in short
     assert "The table shows 7 of the 35" in short and "tailwatch status --all" in short
     for name in NAMES:
-        assert f"\n{name} (simulated{', LATE' * (name in STALE)})" in whole
+        assert f"\n{name} (simulated{', LATE' * (name in (*STALE, BLOCKED))})" in whole
     for name in STALE:
         assert f"\n{name}: STALE" in whole and f"its leg {name} is stale" in whole
     assert len(desk.cli("status", "--json").json["latest_risk"]) == 2 * 35
