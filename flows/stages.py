@@ -1,7 +1,6 @@
 """The pipeline's stages as Prefect tasks. Each is a plain function in `tasks`, or a few lines around one."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import ParamSpec, TypeVar
 
 import pandas as pd
@@ -46,7 +45,9 @@ def stage(
     name: str, run_name: str | None = None
 ) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
     """A stage takes the open database and large frames, which Prefect should neither hash nor store."""
-    return partial(Task, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+    return lambda work: Task(
+        work, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False
+    )
 
 
 store_quotes = stage("store quotes")(ingest_stage.store_quotes)

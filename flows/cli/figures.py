@@ -149,7 +149,7 @@ def _days(count: int) -> str:
 def _rows(each: Latest) -> list[list[object]]:
     rows: list[list[object]] = []
     for row in each.headline:
-        marks = [word for word in ("simulated", "proxy") if word in _label_words(row["label"])]
+        marks: list[str] = [word for word in ("simulated", "proxy") if word in _label_words(row["label"])]
         if late := row["late_series"]:
             marks.append(f"LATE: {abridged_names(late.split(', '), 1)}" if each.is_portfolio else "LATE")
         name = each.name + (f" ({', '.join(marks)})" if marks else "")

@@ -140,7 +140,7 @@ def _alike(
     sets, number_of = np.unique(holdings.held[rows], axis=0, return_inverse=True)
     for number, held in enumerate(sets.tolist()):
         days, columns = np.flatnonzero(number_of == number), np.flatnonzero(held)
-        for places in by_need([holdings.legs[each] for each in columns], factors, dates[days]):
+        for places in by_need([holdings.legs[each] for each in columns.tolist()], factors, dates[days]):
             yield days[places], columns
 
 
