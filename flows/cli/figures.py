@@ -213,7 +213,8 @@ def _limit(limit: Record) -> str:
     )
     if late := limit["late_series"]:
         names = abridged_names(late.split(", "), _MOST_NAMES)
-        state = f"NOT CHECKED tonight, because {names} is late; on {limit['origin_date']} it was {state}"
+        names += " are" if ", " in late else " is"
+        state = f"NOT CHECKED tonight, because {names} late; on {limit['origin_date']} it was {state}"
     use = f"{measure} is {limit['amount']:,.0f}, {limit['utilisation']:.0%} of {bound}"
     caveats = "".join(f"; {text} {limit[key]}" for key, text in _CAVEATS.items() if limit[key])
     return f"{limit['portfolio']}: {state}; {use}{caveats}"

@@ -125,6 +125,9 @@ def _start_child(lifeline: "Connection", modules: Sequence[str]) -> None:
     with importing():
         for module in modules:
             import_module(module)
+    # Great Expectations' progress bars would make a semaphore, which a killed child is said to leak.
+    if bars := sys.modules.get("tqdm"):
+        bars.tqdm.set_lock(threading.RLock())
 
 
 _standby: ContextVar[list[Children]] = ContextVar("standby")

@@ -58,6 +58,7 @@ def test_the_frozen_database_migrates_verifies_replays_and_goes_on_with_every_ol
 
     assert tailwatch("run", "--as-of", "2021-07-02").status == 0
     assert tailwatch("backfill", *WHOLE_RANGE, "--restate").status == 0
+    assert tailwatch("backfill", "--restate").status == 0
     after = ledger_tables(frozen / "risk.duckdb")
     assert after["migrations"]["format_version"].max() == len(migrations())
     for name, rows in before.items():
