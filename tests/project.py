@@ -217,3 +217,18 @@ class Project:
 def outcome_of(summary, name):
     [outcome] = (outcome for outcome in summary.outcomes if outcome.series == name)
     return outcome
+
+
+@contextlib.contextmanager
+def commands_without_prefect():
+    """While this is entered, a command calls its flow's own function, and that calls every stage directly."""
+    from flows import backfill, daily, pipeline, refit
+
+    gc.freeze()
+    with contextlib.ExitStack() as stack:
+        for module, name in ((daily, "daily"), (backfill, "backfill"), (refit, "refit")):
+            stack.enter_context(mock.patch.object(module, name, getattr(module, name).fn))
+        stack.enter_context(mock.patch("flows.cli.pipeline._ready_for_flows", contextlib.nullcontext))
+        stack.enter_context(mock.patch.object(pipeline, "Steps", partial(DirectSteps, "report")))
+        stack.enter_context(quick_checks())
+        yield

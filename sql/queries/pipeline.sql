@@ -16,6 +16,9 @@ FROM (FROM quality_findings WHERE status = 'open' AND (severity = 'blocking' OR 
 ASOF LEFT JOIN (SELECT series, date FROM tw_ledger.current_days) d ON d.series = f.series AND d.date > f.date
 ORDER BY f.date;
 
+-- name: late_in_last_run
+SELECT late_series FROM tw_ledger.latest_outcomes WHERE series = $series AND late_series IS NOT NULL;
+
 -- name: any_price_on
 SELECT series FROM tw_ledger.days WHERE date = $day LIMIT 1;
 
@@ -35,6 +38,12 @@ LEFT JOIN tw_ledger.current_marks m
     ON m.series = f.series AND m.model = f.model AND m.origin_date = f.origin_date
     AND m.forecast_commit = f.commit_id
 WHERE f.series BETWEEN $least AND $greatest AND list_contains($series, f.series) AND f.superseded_by IS NULL;
+
+-- Each day that has had more than one day before it, with the earliest of them.
+-- name: former_spans
+SELECT series, date, min(previous_date) AS previous_date FROM tw_ledger.days
+WHERE series BETWEEN $least AND $greatest AND list_contains($series, series)
+GROUP BY series, date HAVING min(previous_date) < max(previous_date);
 
 -- NULL for a database of format 1, and no row for a new one.
 -- name: announced_revisions

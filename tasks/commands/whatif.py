@@ -236,10 +236,10 @@ def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequenc
             notes.append(
                 f"The figures rest partly on estimates for the days before the first price of {young}"
             )
-        if late := [name for name, due in before.awaited.items() if due <= np.datetime64(last["cutoff"])]:
+        for row in ledger.records("late_in_last_run", series=portfolio):
             notes.append(
                 f"The figures are from the close of {day}. The last run was for {last['cutoff']}, and lacked "
-                f"the latest price of {', '.join(late)}"
+                f"the latest price of {row['late_series']}"
             )
         if after.dates[-1] != day:
             notes.append(

@@ -9,6 +9,7 @@ import pandas as pd
 from riskcore.arrays import Bools, Floats, Ints
 from tasks.forecast.revisions import corrected_since, revised_since
 from tasks.forecast.schedule import Schedule
+from tasks.market.calendars import Dates
 from tasks.market.subjects import locate
 from tasks.run.scope import Scope
 from tasks.store.groups import Groups, of_models
@@ -21,7 +22,7 @@ class Stored:
     `versions` is 0 where nothing was ever stored. `revised` marks the forecasts whose method has had a
     revision since, whether or not that outdates them. `strays` are the forecasts that today's inputs no
     longer have a day or level for. `marks` are the changes to record in `outdated_marks`. `skipped`, of shape
-    (models, days), are the days that have since appeared between a forecast's origin and its stored target.
+    (models, days), are the days that have since appeared between a forecast's origin and the day after it.
     `rows` gives each forecast's row of `figures`, whose last row is NaN.
     """
 
@@ -68,12 +69,13 @@ def revisions_since(schedule: Schedule, rows: pd.DataFrame) -> tuple[Bools, Bool
     return revised, corrected
 
 
-def _skipped(schedule: Schedule, models: Ints, origins: Ints, targets: pd.Series) -> Bools:
-    dates = schedule.subject.dates
-    reach = np.zeros((len(schedule.subject.settings.models), len(dates) + 1), dtype=np.int64)
-    reach[models, origins + 1] = np.searchsorted(dates, targets.to_numpy("datetime64[D]"))
-    skipped: Bools = np.maximum.accumulate(reach, axis=1)[:, :-1] > np.arange(len(dates))
-    return skipped
+def _skipped(dates: Dates, present: Bools, spans: pd.DataFrame) -> Bools:
+    """`spans` are pairs of days that once followed each other. `present` has the shape (models, days)."""
+    first, found = locate(dates, spans["previous_date"].to_numpy("datetime64[D]"))
+    reach = np.zeros(len(dates), dtype=np.int64)
+    np.maximum.at(reach, first[found], np.searchsorted(dates, spans["date"].to_numpy("datetime64[D]"))[found])
+    reached = np.maximum.accumulate(np.pad(reach * present, ((0, 0), (1, 0))), axis=1)
+    return np.asarray(reached[:, :-1] > np.arange(len(dates)))
 
 
 def load_stored(groups: Groups, schedule: Schedule) -> Stored:
@@ -103,14 +105,14 @@ def load_stored(groups: Groups, schedule: Schedule) -> Stored:
 
     remarked = standing & (outdated != rows["marked"].to_numpy())
     marks = named(remarked, ["origin_date", "commit_id"]).assign(outdated=outdated[remarked])
+    present = laid_out(standing, False)
+    spans = groups.rows("former_spans", subject.name).to_pandas(date_as_object=False)
     return Stored(
         versions=laid_out(rows["version"].to_numpy(), 0),
-        present=laid_out(standing, False),
+        present=present,
         outdated=laid_out(outdated, False),
         revised=laid_out(revised, False),
-        skipped=_skipped(
-            schedule, model[placed & standing], day[placed & standing], rows["target_date"][placed & standing]
-        ),
+        skipped=_skipped(subject.dates, np.asarray(present.any(axis=2)), spans),
         strays=named(stray, ["level", "origin_date", "target_date", "version"]),
         marks=marks.drop_duplicates().rename(columns={"commit_id": "forecast_commit"}),
         figures=np.vstack((rows[["var", "es", "expectile"]].to_numpy(), np.full(3, np.nan))),

@@ -239,8 +239,15 @@ def below_zero(tmp_path_factory):
             "quality", "accept", "--series", name, "--date", "2021-06-28", "--reason", "real", *meaning
         )
         assert accepted.status == 0, accepted.err
+    project.run()
+    project.first_pnl = project.frame("SELECT * FROM portfolio_risk WHERE portfolio = 'oil' ORDER BY ALL")
     project.backfill("2021-06-15", "2021-07-01", restate=True)
     return project
+
+
+def test_the_next_run_scores_the_day_after_a_price_that_was_held_out(below_zero):
+    pnl = below_zero.first_pnl.set_index("target_date")["realized_pnl"]
+    assert pnl["2021-06-28":"2021-06-30"].tolist() == pytest.approx([-50_000, 40_000, 2_000])
 
 
 def test_an_accepted_price_of_zero_or_less_has_its_exact_pnl_and_exception(below_zero):
