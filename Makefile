@@ -6,8 +6,8 @@ export UV_SYSTEM_CERTS := 1
 # uv installs in a tenth of pip's time; pip takes over if uv cannot reach the package index.
 INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt $(1)
-# Files start in the order of their names, which puts the longest, in tests/flows, near the front.
-PYTEST = $(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
+# tests/conftest.py puts the longest files first. Each worker has one core, so its libraries get one thread.
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo install kernels test test-slow coverage lint docs bench wheel-check lower-bounds constraints
 
@@ -22,7 +22,7 @@ kernels: .venv/.installed-dev
 	$(BIN)/tailwatch compile
 
 test: kernels
-	$(PYTEST) -m "not slow" $(if $(COVERAGE),--cov --cov-report= --cov-fail-under=0)
+	$(PYTEST) $(if $(SLOW),,-m "not slow") $(if $(COVERAGE),--cov --cov-report= --cov-fail-under=0)
 
 test-slow: kernels
 	$(PYTEST) -m slow

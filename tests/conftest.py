@@ -10,7 +10,7 @@ from hypothesis import settings
 
 from flows.runtime.server import local_server, send_events_and_logs
 from tests.market_files import FOLDER as SHARED_DATA
-from tests.project import Project
+from tests.project import Project, commands_without_prefect
 
 # The libraries keep millions of objects. Frequent garbage collections over them would take a tenth of the
 # suite's time.
@@ -26,6 +26,15 @@ for _name in [name for name in os.environ if name.startswith(_USERS_OWN)]:
     del os.environ[_name]
 os.environ["PREFECT_HOME"] = _prefect_home.name
 os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+
+
+def pytest_collection_modifyitems(items):
+    """The files with slow tests start first, so that the workers end together. Those tests are not traced."""
+    slow = [item for item in items if item.get_closest_marker("slow")]
+    for item in slow:
+        item.add_marker(pytest.mark.no_cover)
+    long_files = {item.path for item in slow}
+    items.sort(key=lambda item: item.path not in long_files)
 
 
 @pytest.fixture(scope="session")
@@ -53,6 +62,13 @@ def prefect_api(_prefect_server, monkeypatch):
         # This closes Prefect's WebSocket for events. Left open, it pings every 20 s from a thread of its own,
         # with a payload from the global `random`, which Hypothesis in a later test expects to be its alone.
         send_events_and_logs()
+
+
+@pytest.fixture
+def without_prefect():
+    """For a test of what commands store and print, and not of how Prefect runs them."""
+    with commands_without_prefect():
+        yield
 
 
 @pytest.fixture

@@ -9,17 +9,18 @@ import shutil
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
-import duckdb
 import numpy as np
 import pandas as pd
 
 from flows.cli import main
 from tasks.config import load_config
 from tasks.forecast.units import compute_batch
-from tests.shortcuts import quick_checks, quick_database
+from tests.shortcuts import quick_checks, quick_database, reader_of
 
 LAST_DAY = "2021-06-30"
 FIGURES = "series, model, level, origin_date, target_date, var, es, expectile, realized, hit, fit_id, status"
@@ -198,8 +199,7 @@ class Project:
 
     def frame(self, sql, *parameters):
         """As a plain DuckDB client sees the published file."""
-        with duckdb.connect(str(self.history), read_only=True) as connection:
-            return connection.execute(sql, parameters).df()
+        return reader_of(self.history).execute(sql, parameters).df()
 
     def value(self, sql, *parameters):
         return self.frame(sql, *parameters).iloc[0, 0]
@@ -222,13 +222,17 @@ def outcome_of(summary, name):
 @contextlib.contextmanager
 def commands_without_prefect():
     """While this is entered, a command calls its flow's own function, and that calls every stage directly."""
-    from flows import backfill, daily, pipeline, refit
+    from flows import pipeline
+
+    def plain(module):
+        name = module.removeprefix("flows.")
+        return SimpleNamespace(**{name: getattr(import_module(module), name).fn})
 
     gc.freeze()
-    with contextlib.ExitStack() as stack:
-        for module, name in ((daily, "daily"), (backfill, "backfill"), (refit, "refit")):
-            stack.enter_context(mock.patch.object(module, name, getattr(module, name).fn))
-        stack.enter_context(mock.patch("flows.cli.pipeline._ready_for_flows", contextlib.nullcontext))
-        stack.enter_context(mock.patch.object(pipeline, "Steps", partial(DirectSteps, "report")))
-        stack.enter_context(quick_checks())
+    with (
+        mock.patch("flows.cli.pipeline.import_module", plain),
+        mock.patch("flows.cli.pipeline._ready_for_flows", contextlib.nullcontext),
+        mock.patch.object(pipeline, "Steps", partial(DirectSteps, "report")),
+        quick_checks(),
+    ):
         yield

@@ -1,11 +1,13 @@
-"""What spares a small run the work that its test is not about: Great Expectations, and a new database."""
+"""What spares a small run the work that its test is not about: Great Expectations, and opening databases."""
 
 import contextlib
 import functools
+import shutil
 import tempfile
 from pathlib import Path
 from unittest import mock
 
+import duckdb
 import numpy as np
 
 from tasks.validate.checks import CHECKS
@@ -83,3 +85,16 @@ def quick_database():
         mock.patch("tasks.store.durable.flush"),
     ):
         yield
+
+
+def reader_of(path):
+    """A connection to a copy of the file, kept until the file changes. Opening costs more than a query."""
+    found = path.stat()
+    return _reader(path, found.st_ino, found.st_mtime_ns, found.st_ctime_ns)[0]
+
+
+@functools.lru_cache(maxsize=2)
+def _reader(path, *_version):
+    folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    copy = shutil.copyfile(path, Path(folder.name) / path.name)
+    return duckdb.connect(str(copy), read_only=True, config={"threads": 1}), folder

@@ -99,6 +99,7 @@ def follow_from_a_workbook(page):
             assert language in ("text", "sh"), f"no way to check a block of {language}"
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_a_report_and_to_the_stress_loss_that_it_works_out(
     tmp_path, monkeypatch, prefect_api
 ):
@@ -148,7 +149,7 @@ def test_the_practice_workbook_does_not_replace_the_readers_own(tmp_path, monkey
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page) and page not in FROM_A_WORKBOOK], ids=name_of
 )
-def test_what_a_page_shows_runs(page, demo, tmp_path, monkeypatch, prefect_api):
+def test_what_a_page_shows_runs(page, demo, tmp_path, monkeypatch, prefect_api, without_prefect):
     shutil.copytree(demo.folder, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     names = {}

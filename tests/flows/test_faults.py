@@ -46,6 +46,7 @@ VIEWS = (
 VICTIMS = """
 import os, resource, signal, sys
 import flows.endings
+from flows.runtime.compiling import needed_by
 from tasks.errors import TailwatchError
 from tests.flows.test_faults import TOML, both_runs
 from tests.project import Project
@@ -53,6 +54,8 @@ from tests.project import Project
 for line in sys.stdin:
     folder, most_bytes = line.rstrip().rsplit(" ", 1)
     project = Project(folder, TOML)
+    for warm_up in needed_by(project.config):
+        warm_up.run()
     if not (victim := os.fork()):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (int(most_bytes),) * 2)
@@ -76,8 +79,8 @@ def both_runs(project):
         mock.patch("tasks.forecast.plan.FITS_PER_BATCH", 8),
         mock.patch("tasks.store.ledger.ROWS_PER_COMMIT", 50),
     ):
-        project.backfill("2021-01-04", "2021-05-14")
-        project.run()
+        project.backfill("2021-03-22", "2021-05-14")
+        project.run("2021-06-04")
 
 
 @pytest.fixture(scope="module")

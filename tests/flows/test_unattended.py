@@ -89,6 +89,8 @@ def test_serve_and_then_a_worker_complete_deployments_on_the_server_that_serve_s
         "HTTP_PROXY": f"http://127.0.0.1:{free_port()}",
         "PREFECT_SERVER_API_AUTH_STRING": ":".join(LOGIN),
         "PREFECT_HOME": str(tmp_path / "prefect"),
+        "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        "PREFECT_WORKER_QUERY_SECONDS": "1",
         "TAILWATCH_CONFIG": str(project.path),
         "TAILWATCH_WEBHOOK": f"http://127.0.0.1:{receiver.server_port}",
     }

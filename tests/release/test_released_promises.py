@@ -23,7 +23,7 @@ def release(request):
 
 
 @pytest.fixture
-def frozen(release, tmp_path, monkeypatch, prefect_api):
+def frozen(release, tmp_path, monkeypatch, without_prefect):
     with tarfile.open(release / "project.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     (tmp_path / "bi").mkdir()
@@ -43,7 +43,7 @@ def ledger_tables(path):
         return {name: db.sql(f"FROM tw_ledger.{name} ORDER BY rowid").df() for name in names}
 
 
-def test_every_recorded_public_name_still_works(release, frozen):
+def test_every_recorded_public_name_still_works(release, frozen, prefect_api):
     recorded = json.loads((release / "public_names.json").read_text(encoding="utf-8"))
     today = public_names(frozen)
     assert {kind: sorted(set(names) - set(today[kind])) for kind, names in recorded.items()} == {

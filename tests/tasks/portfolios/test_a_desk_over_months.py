@@ -53,6 +53,7 @@ class Desk(RuleBasedStateMachine):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
         self.project = Project(self.folder.name)
+        self.project.last_stage = "check limits"
         self.held, self.trades = Held({"A": 200, "B": -50, "BOND": 30_000}), [(DAYS[300], 100)]
         self.today, self.start, self.record, self.reported = FIRST_EVENING - 6, LOADED_AT_FIRST, {}, {}
         self.evening(5, as_backfill=True)

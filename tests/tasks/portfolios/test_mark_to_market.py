@@ -53,6 +53,7 @@ class RandomBook:
             + '[portfolios.book]\npositions_file = "positions.csv"\n'
             + "".join(f'fx.{leg} = "FX"\n' for leg in sorted(self.foreign)),
         )
+        self.project.last_stage = "store P&L"
         self.positions.to_csv(folder / "positions.csv", index_label="date")
         for name, prices in self.prices.items():
             self.project.write_prices(name, prices)

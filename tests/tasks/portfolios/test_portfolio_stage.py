@@ -244,4 +244,4 @@ def test_a_book_whose_legs_are_all_young_says_so(tmp_path):
     project.write_prices("A", project.prices["A"][-90:])
     project.write_prices("B", project.prices["B"][-60:])
     book = outcome_of(project.run(), "book")
-    assert book.status == "failed" and "a first fit needs 250" in book.message
+    assert book.status == "failed" and "a first fit needs 251; the shortest is B" in book.message
