@@ -51,7 +51,7 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
     steps, problems = Steps(), Problems()
     steps.compile(config)
     with writer_lock(config.database, scope.command, config.store.wait_seconds):
-        keep_orphaned_history(config)
+        notes = keep_orphaned_history(config)
         with recorded_run(config, scope.command, asdict(scope), scope.as_of, flow_run.get_id()) as run:
             with progress("Reading and checking prices"):
                 loads = steps.run(stages.read_positions, run, scope, problems)
@@ -70,7 +70,8 @@ def run_pipeline(config: Config, scope: Scope, dask: str | None = None) -> RunSu
             steps.run(stages.check_limits, run, [subjects[name] for name in covered], problems)
             steps.run(stages.backtest, run, subjects, covered, problems)
             outcomes = steps.run(stages.judge_outcomes, run, scope, subjects, covered, problems)
-            notes = steps.run(stages.notify, run, scope)
+            unsent = steps.run(stages.notify, run, scope)
+            notes += unsent
         with progress("Publishing"):
             unpublished = steps.run(stages.publish, config, scope)
             notes += unpublished

@@ -75,7 +75,10 @@ def _empty_database():
 
 @contextlib.contextmanager
 def quick_database():
-    """A new database is a copy of an empty one. It keeps to one core, and no file waits for the disk."""
+    """A new database is a copy of an empty one. It keeps to one core, and no file waits for the disk.
+
+    A run does not check whether the database is a restored backup.
+    """
     from tasks.store import schema
 
     empty = _empty_database()
@@ -83,6 +86,7 @@ def quick_database():
         mock.patch.object(schema, "_create", lambda path: path.write_bytes(empty)),
         mock.patch.dict(schema._SETTINGS, threads=1),
         mock.patch("tasks.store.durable.flush"),
+        mock.patch("tasks.publish.stage._is_ahead", lambda *_: False),
     ):
         yield
 

@@ -22,7 +22,7 @@ ORDER BY origin_date, level;
 
 -- name: result_sets
 SELECT result, origin_date, basis, digest, coalesce(revisions, '') AS revisions, coalesce(inputs, 0) AS inputs,
-    commit_id, outdated AS marked
+    coalesce(model, '') AS model, commit_id, outdated AS marked
 FROM tw_ledger.result_set_versions
 WHERE series = $series AND is_current;
 

@@ -46,8 +46,15 @@ FROM (
 WHERE NOT withdrawn
 ORDER BY date, leg;
 
+-- name: last_user_of_trades
+SELECT portfolio FROM tw_ledger.trades WHERE source = $source ORDER BY commit_id DESC LIMIT 1;
+
+-- name: last_evening
+SELECT max(r.as_of) AS as_of FROM tw_ledger.run_outcomes o JOIN tw_ledger.runs r USING (run_id)
+WHERE o.series = $series AND o.status <> 'failed';
+
 -- name: trades
-SELECT date, leg, units, opening
+SELECT date, leg, units, opening, source
 FROM (
     SELECT t.* FROM tw_ledger.trades t JOIN tw_ledger.run_commits c USING (commit_id)
     WHERE t.portfolio = $portfolio AND c.run_id <= $run_id

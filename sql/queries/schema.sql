@@ -25,6 +25,9 @@ SELECT * FROM {table} LIMIT 0;
 -- name: checkpoint
 CHECKPOINT;
 
+-- name: commit_with_hash
+SELECT commit_id FROM tw_ledger.run_commits WHERE hash = $hash;
+
 -- name: chain_head
 SELECT commit_id, hash FROM tw_ledger.run_commits ORDER BY commit_id DESC LIMIT 1;
 

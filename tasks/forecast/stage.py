@@ -74,6 +74,7 @@ def forecast(
         for name, subject in subjects.items():
             with problems.of(name):
                 under_way.append(_Work(run, groups, scope, subject, submit))
+                problems.notes[name] += under_way[-1].notes
             # The next few are computed while the oldest is written. Holding only a few saves memory.
             if len(under_way) >= max(usable_cores(), 2):
                 finish_oldest()
@@ -92,7 +93,17 @@ class _Work:
         self._stored = stored = load_stored(groups, schedule)
         self.due = find_due(schedule, stored, scope, at_cutoff=run.as_of == run.cutoff)
 
-        models = subject.settings.models
+        models, reported = subject.settings.models, subject.settings.reported_model
+        self.notes = []
+        if (
+            len(stored.forecast_days)
+            and not scope.targets
+            and not stored.present[models.index(reported)].any()
+        ):
+            self.notes.append(
+                f"it now reports {reported}, whose backtests and capital charge need past forecasts; "
+                f"backfill it from {stored.forecast_days.min()}"
+            )
         wanted = {
             m: np.flatnonzero(cells.any(axis=1)) for m, cells in zip(models, self.due.cells, strict=True)
         }

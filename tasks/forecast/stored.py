@@ -10,7 +10,7 @@ from riskcore.arrays import Bools, Floats, Ints
 from tasks.forecast.revisions import corrected_since, revised_since
 from tasks.forecast.schedule import Schedule
 from tasks.market.calendars import Dates
-from tasks.market.subjects import locate
+from tasks.market.subjects import Subject, locate
 from tasks.run.scope import Scope
 from tasks.store.groups import Groups, of_models
 
@@ -23,7 +23,8 @@ class Stored:
     revision since, whether or not that outdates them. `strays` are the forecasts that today's inputs no
     longer have a day or level for. `marks` are the changes to record in `outdated_marks`. `skipped`, of shape
     (models, days), are the days that have since appeared between a forecast's origin and the day after it.
-    `rows` gives each forecast's row of `figures`, whose last row is NaN.
+    `rows` gives each forecast's row of `figures`, whose last row is NaN. `forecast_days` are the origin dates
+    of all stored forecasts, even of models that are no longer configured.
     """
 
     versions: Ints
@@ -35,6 +36,7 @@ class Stored:
     marks: pd.DataFrame
     figures: Floats
     rows: Ints
+    forecast_days: Dates
 
     def risk(self, models: Sequence[int], days: Ints) -> Floats:
         """VaR, ES and expectile as (models, 3, days, levels), with NaN where there is none."""
@@ -81,7 +83,8 @@ def _skipped(dates: Dates, present: Bools, spans: pd.DataFrame) -> Bools:
 def load_stored(groups: Groups, schedule: Schedule) -> Stored:
     """Every forecast's fingerprint is compared, so a change to any old input is noticed."""
     subject, settings = schedule.subject, schedule.subject.settings
-    rows = of_models(groups.rows("stored_forecasts", subject.name), settings.models)
+    of_any_model = groups.rows("stored_forecasts", subject.name)
+    rows = of_models(of_any_model, settings.models)
     model = rows["model"].to_numpy()
     day, has_day = locate(subject.dates, rows["origin_date"].to_numpy("datetime64[D]"))
     level, has_level = locate(np.array(settings.levels), rows["level"].to_numpy())
@@ -117,6 +120,7 @@ def load_stored(groups: Groups, schedule: Schedule) -> Stored:
         marks=marks.drop_duplicates().rename(columns={"commit_id": "forecast_commit"}),
         figures=np.vstack((rows[["var", "es", "expectile"]].to_numpy(), np.full(3, np.nan))),
         rows=laid_out(np.arange(len(rows), dtype=np.int32), -1),
+        forecast_days=of_any_model["origin_date"].unique().to_numpy(zero_copy_only=False),
     )
 
 
@@ -149,7 +153,7 @@ def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_cutoff: boo
         rewritable = in_range & scope.restate
         withdrawn = strays["target_date"].between(first, last) & scope.restate
     else:
-        covered = _since_last_stored(stored, usable, subject.settings.first_run_days)
+        covered = _since_last_stored(subject, stored, usable)
         rewritable = usable & (days == days[-1]) & at_cutoff
         withdrawn = (strays["origin_date"] >= subject.dates[-1]) & at_cutoff
     replaced = stored.outdated | stored.present & stored.revised & scope.restate
@@ -163,14 +167,20 @@ def find_due(schedule: Schedule, stored: Stored, scope: Scope, *, at_cutoff: boo
     return Due(cells, np.asarray(covered.any(axis=0)), strays[withdrawn])
 
 
-def _since_last_stored(stored: Stored, usable: Bools, first_run_days: int) -> Bools:
+def _since_last_stored(subject: Subject, stored: Stored, usable: Bools) -> Bools:
     """The days to catch up on, with shape (models, days).
 
     Each model resumes at its last stored day. A new model starts `first_run_days` before the newest day.
+    If it is the reported one, it also makes up for the evenings that were missed.
     """
     days = np.arange(len(usable))
     newest = np.max(days, where=usable, initial=-1)
     done = stored.present.any(axis=2) & usable
     last = np.max(np.broadcast_to(days, done.shape), axis=1, where=done, initial=-1)
-    covered: Bools = usable & (days >= np.where(last < 0, newest - first_run_days, last)[:, None])
+    settings, forecast = subject.settings, usable & np.isin(subject.dates, stored.forecast_days)
+    first = np.full(len(last), newest - settings.first_run_days)
+    if forecast.any():
+        reported = np.array(settings.models) == settings.reported_model
+        first[reported] = np.minimum(first[reported], days[forecast][-1] + 1)
+    covered: Bools = usable & (days >= np.where(last < 0, first, last)[:, None])
     return covered

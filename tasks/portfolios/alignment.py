@@ -23,6 +23,7 @@ from tasks.portfolios.holdings import (
     Holdings,
     book_days,
     holdings_of,
+    idle_days,
     position_history,
     rows_held,
     until_maturity,
@@ -46,18 +47,26 @@ def portfolio_subject(
 
     Each day is forecast only from the history of the legs held into the next day.
     """
-    config, settings = inputs.config, inputs.config.settings[name]
     stated = position_history(inputs, name, factors, cutoff)
     holdings = holdings_of(until_maturity(stated, factors), factors)
-    dates, legs = book_days(holdings, factors, np.datetime64(cutoff)), holdings.legs
-    if not len(dates):
-        raise _too_short(config, name, holdings, factors, 0)
-    rows = rows_held(holdings, factors, dates)
+    if not len(dates := book_days(holdings, factors, np.datetime64(cutoff))):
+        raise _too_short(inputs.config, name, holdings, factors, 0)
+    return _laid_out(inputs, name, factors, stated, holdings, dates)
 
+
+def _laid_out(
+    inputs: StoredInputs,
+    name: str,
+    factors: Mapping[str, Factor],
+    stated: Amounts,
+    holdings: Holdings,
+    dates: Dates,
+) -> Subject:
+    config, settings, legs = inputs.config, inputs.config.settings[name], holdings.legs
+    rows = rows_held(holdings, factors, dates)
     shape = (len(dates), len(legs))
     unit_exposures, growth, rates = np.zeros(shape), np.zeros(shape), np.ones(shape)
-    next_dates, ordinals = dates.copy(), np.zeros(len(dates), dtype=np.int64)
-    excluded, valued, revaluations = np.full(len(dates), None, dtype=object), [], {}
+    excluded, valued = np.full(len(dates), None, dtype=object), []
     for own, columns in _alike(holdings, factors, dates, rows):
         followed, cells = own[own + 1 < len(dates)], np.ix_(own, columns)
         valuation = Valuation([legs[each] for each in columns], factors, dates[np.union1d(own, followed + 1)])
@@ -67,24 +76,28 @@ def portfolio_subject(
             growth[np.ix_(followed + 1, columns)] = valuation.growth(origins[: len(followed)], targets)[0]
         unreal = ~valuation.real[targets]
         excluded[followed[unreal] + 1] = [valuation.why_not_real(row) for row in targets[unreal]]
-        next_dates[own] = valuation.next_days(origins)
-        calendar = next(
-            filter(None, (factors[each.factors[0]].calendar for each in valuation.instruments)), None
-        )
-        ordinals[own] = calendar.ordinal(next_dates[own]) if calendar else origins
         valued.append((valuation, own, columns))
-        for day, row in zip(own.tolist(), origins, strict=True) if valuation.by_factor else ():
-            revaluations[day] = _revaluation(valuation, row, next_dates[day])
 
     units, exposures = _units_and_exposures(
         inputs, stated, holdings, factors, dates, rows, unit_exposures, rates
     )
+    if (idle := idle_days(holdings, factors, dates, exposures)).any():
+        return _laid_out(inputs, name, factors, stated, holdings, dates[~idle])
+
+    next_dates, ordinals, revaluations = dates.copy(), np.zeros(len(dates), dtype=np.int64), {}
     weights, widening, carry = weights_of(exposures), np.ones(len(dates)), np.zeros(shape)
     pasts, past_of = list[Past](), np.zeros(len(dates), dtype=np.int64)
     kinds, estimated = np.full(len(legs), "", dtype=object), np.full(len(dates), None, dtype=object)
     for valuation, days, columns in valued:
         kinds[columns] = [each.kind for each in valuation.instruments]
-        for places, history in histories(valuation, dates[days], weights[np.ix_(days, columns)]):
+        origins, held = valuation.rows_of(dates[days]), weights[np.ix_(days, columns)]
+        next_dates[days] = valuation.next_days(origins, held)
+        calendars = (factors[each.factors[0]].calendar for each in valuation.instruments)
+        calendar = next(filter(None, calendars), None)
+        ordinals[days] = calendar.ordinal(next_dates[days]) if calendar else origins
+        for day, row in zip(days.tolist(), origins, strict=True) if valuation.by_factor else ():
+            revaluations[day] = _revaluation(valuation, row, next_dates[day])
+        for places, history in histories(valuation, dates[days], held):
             own = days[places]
             origins, cells = valuation.rows_of(dates[own]), np.ix_(own, columns)
             widening[own] = history.widening(origins, weights[cells])

@@ -22,7 +22,7 @@ from tasks.config.kinds import FactorId
 from tasks.market.calendars import DAY, WEEKDAYS, Dates
 from tasks.market.factors import Factor
 from tasks.market.subjects import Past
-from tasks.portfolios.valuation import TOGETHER, Valuation, first_common_day
+from tasks.portfolios.valuation import TOGETHER, Valuation, first_common_day, material
 from tasks.store.fingerprints import mix, of_names
 
 # The number of recent days used to estimate a factor's share of holidays and a book's variance, and the
@@ -32,8 +32,6 @@ RECENT_DAYS, FEWEST_RECENT_DAYS = 250, 60
 # market that is closed more often, such as a share held with a crypto asset, would look calmer than it is, so
 # its returns are scaled up.
 USUAL_CLOSED_SHARE = 0.15
-# A leg below this share of the gross exposure does not lengthen the history, and is not remarked on.
-NEGLIGIBLE = 1e-3
 # The number of a young factor's own returns that its estimates rest on, and the minimum number.
 OWN_DAYS, FEWEST_OWN_DAYS = 250, 20
 _DECAY = 0.94
@@ -45,26 +43,26 @@ class History:
     """The moves of a valuation's factors from the close of `start`.
 
     `known` gives, for each young factor, how many of its own returns the estimates may use. `dates` are the
-    first day, and then each day on which a leg really moved.
+    first day, and then each day on which one of the `leading` factors really moved.
     """
 
-    def __init__(self, valuation: Valuation, start: np.datetime64, known: dict[str, int]) -> None:
+    def __init__(
+        self, valuation: Valuation, start: np.datetime64, known: dict[str, int], leading: Bools
+    ) -> None:
         self.valuation, self._known = valuation, known
         factors, marks = valuation.factors, valuation.marks
+        self._real = marks.real[:, leading].any(axis=1)
         # Before the book's own factors begin, the days are those of their proxies.
-        first = min(
-            each.dates[0] for each, risky in zip(factors.values(), valuation.risky, strict=True) if risky
-        )
+        first = min(each.dates[0] for each, leads in zip(factors.values(), leading, strict=True) if leads)
         proxies = [_proxy_of(valuation, name) for name in known]
         older = np.unique(np.concatenate([valuation.dates[:0], *(each.dates for each in proxies if each)]))
         older = older[(older >= start) & (older < valuation.dates[0])]
         self._days = np.append(older, valuation.dates)
         self._marks = marks if not len(older) else marks.after(len(older))
-        real = np.append(np.zeros(len(older), dtype=bool), valuation.real) | (self._days <= first) & bool(
-            known
-        )
+        real = np.pad(self._real, (len(older), 0)) | (self._days <= first) & bool(known)
         self._first = int(np.searchsorted(self._days, start))
         self._rows = np.flatnonzero(real & (self._days > self._days[self._first]))
+        self._between = np.flatnonzero(np.pad(valuation.real, (len(older), 0)) & ~real)
         self.dates: Dates = self._days[np.append(self._first, self._rows)]
 
     @cached_property
@@ -77,6 +75,9 @@ class History:
         share = (closed[ends] - closed[starts]) / np.maximum(ends - starts, FEWEST_RECENT_DAYS)[:, None]
         open_share = np.where(share > USUAL_CLOSED_SHARE, np.maximum(1 - share, 1 / RECENT_DAYS), 1.0)
         moves = marks.daily_moves[rows] / np.sqrt(open_share)
+        # A move on a day when only negligible legs traded joins that of the book's next day.
+        between = self._between[(self._between > self._first) & (self._between < rows.max(initial=0))]
+        np.add.at(moves, np.searchsorted(rows, between), marks.daily_moves[between])
         if self._known:
             moves += np.add(*self._estimates)[rows]
         series = tuple(dict.fromkeys(each.id.series for each in valuation.factors.values()))
@@ -103,8 +104,8 @@ class History:
 
     def estimated_after(self, day: np.datetime64, exposures: Floats) -> list[str]:
         """The series that matter to the book, and of which some move after that day is estimated."""
-        valuation, material = self.valuation, _material(exposures[None])[0] if self._known else ()
-        legs = (leg for leg, counts in zip(valuation.instruments, material, strict=False) if counts)
+        valuation, matter = self.valuation, material(exposures[None])[0] if self._known else ()
+        legs = (leg for leg, counts in zip(valuation.instruments, matter, strict=False) if counts)
         young = (valuation.factors[name] for leg in legs for name in leg.factors if name in self._known)
         return list(dict.fromkeys(each.id.series for each in young if each.dates[0] > day))
 
@@ -126,10 +127,10 @@ class History:
         """
         valuation = self.valuation
         factors = [list(valuation.factors.values())[column] for column in self._own_columns]
-        targets, days = valuation.next_days(origins), valuation.dates[origins]
+        targets, days = valuation.next_days(origins, weights), valuation.dates[origins]
         trades = np.column_stack([factor.next_day(days) == targets for factor in factors])
         closed = valuation.marks.closed[:, self._own_columns]
-        so_far = np.cumsum(closed & (valuation.real & WEEKDAYS.is_open(valuation.dates))[:, None], axis=0)
+        so_far = np.cumsum(closed & (self._real & WEEKDAYS.is_open(valuation.dates))[:, None], axis=0)
         missed = (so_far - np.maximum.accumulate(np.where(closed, 0, so_far), axis=0))[origins]
 
         factor, known = np.ones(len(origins)), np.searchsorted(self.dates[1:], days, side="right")
@@ -193,14 +194,31 @@ def histories(valuation: Valuation, origins: Dates, exposures: Floats) -> Iterat
 
     The history begins with the oldest factor or proxy of a leg that is not negligible.
     """
+    leading = valuation.leading(exposures)
+    # Up to the first day that only a negligible leg would add, every set of factors gives the same history.
+    sets, number_of = np.unique(leading, axis=0, return_inverse=True)
+    for number, own in enumerate(sets):
+        added = valuation.dates[valuation.real & ~valuation.marks.real[:, own].any(axis=1)]
+        leading[(number_of == number) & (origins[:, None] < added[:1]).all(axis=1)] = valuation.risky
+    sets, number_of = np.unique(leading, axis=0, return_inverse=True)
+    for number, own in enumerate(sets):
+        places = np.flatnonzero(number_of == number)
+        for among, start, known in _beginnings(valuation, origins[places], exposures[places]):
+            yield places[among], History(valuation, start, known, own)
+
+
+def _beginnings(
+    valuation: Valuation, origins: Dates, exposures: Floats
+) -> Iterator[tuple[Ints, np.datetime64, dict[str, int]]]:
+    """Group the places of the `origins` by the `start` and the `known` of their history."""
     factors = valuation.factors
     begins = {name: (_proxy_of(valuation, name) or each).dates[0] for name, each in factors.items()}
     starts = np.array([each.dates[0] for each in factors.values()])
     if starts.max() <= min(begins.values()) + TOGETHER:
-        yield np.arange(len(origins)), History(valuation, valuation.dates[0], {})
+        yield np.arange(len(origins)), valuation.dates[0], {}
         return
     of_legs = np.array([min(begins[name] for name in leg.sources_of_risk) for leg in valuation.instruments])
-    oldest = np.where(_material(exposures), of_legs, of_legs.max()).min(axis=1)
+    oldest = np.where(material(exposures), of_legs, of_legs.max()).min(axis=1)
     months = origins.astype("datetime64[M]").astype("datetime64[D]")
     counts = np.minimum(np.column_stack([each.count_before(months) for each in factors.values()]), OWN_DAYS)
     young = starts > oldest[:, None] + TOGETHER
@@ -209,13 +227,7 @@ def histories(valuation: Valuation, origins: Dates, exposures: Floats) -> Iterat
     for number, key in enumerate(distinct.tolist()):
         own = np.flatnonzero(group == number)
         start = first_common_day(np.append(oldest[own[0]], starts[starts >= oldest[own[0]]]))
-        known = {name: count for name, count in zip(factors, key[1:], strict=True) if count >= 0}
-        yield own, History(valuation, start, known)
-
-
-def _material(exposures: Floats) -> Bools:
-    """Which legs are not negligible. In a book with no positions, all count."""
-    return np.asarray(np.abs(exposures) >= NEGLIGIBLE * np.abs(exposures).sum(axis=1, keepdims=True))
+        yield own, start, {name: count for name, count in zip(factors, key[1:], strict=True) if count >= 0}
 
 
 def _proxy_of(valuation: Valuation, name: str) -> Factor | None:

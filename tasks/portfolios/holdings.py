@@ -15,7 +15,7 @@ from tasks.market.calendars import DAY, Dates
 from tasks.market.definitions import ALWAYS, Amounts
 from tasks.market.factors import Factor
 from tasks.market.legs import Leg
-from tasks.portfolios.valuation import needed_on, needed_until
+from tasks.portfolios.valuation import material, needed_on, needed_until
 from tasks.store.inputs import StoredInputs
 
 
@@ -123,15 +123,9 @@ def book_days(holdings: Holdings, factors: Mapping[str, Factor], cutoff: np.date
     while a price is missing, the day of the change is included, so that the forecast is never of positions
     that are no longer held.
     """
-    names = needed_until(holdings.legs, factors)
-    days = reduce(np.union1d, (factors[name].dates for name in names))
+    days = reduce(np.union1d, (factors[name].dates for name in needed_until(holdings.legs, factors)))
     days = days[days >= max(_listed(leg, factors) for leg in holdings.legs_in(0))]
-    has_price = {name: factors[name].is_priced(days) for name in names}
-    priced = np.zeros((len(days), len(holdings.legs)), dtype=bool)
-    for column, leg in enumerate(holdings.legs):
-        until = leg.series(factors)
-        for name in _sources_of_risk([leg], factors, ALWAYS):
-            priced[:, column] |= has_price[name] & (days <= until[name])
+    priced = _priced(holdings.legs, factors, days)
     held = holdings.held[holdings.row_before(days)] | holdings.held[holdings.row_before(days + DAY)]
     counts = np.asarray((priced & held).any(axis=1))
     # A leg bought on a closed day is valued from its own last price. Include the day of that price, even if
@@ -155,6 +149,31 @@ def book_days(holdings: Holdings, factors: Mapping[str, Factor], cutoff: np.date
     last = min(cutoff, max(factors[name].dates[-1] for name in needed_until(now, factors)))
     complete = min(factors[name].next_dates[-1] for name in needed_on(now, factors, last - DAY)) - DAY
     return days[days <= max([complete, *changes[-1:]])]
+
+
+def idle_days(holdings: Holdings, factors: Mapping[str, Factor], days: Dates, exposures: Floats) -> Bools:
+    """The days on which only negligible legs have a price. `exposures` are those held into the next day.
+
+    Such days would dilute the book's risk: with a speck of a crypto asset, ten days would span two weekends.
+    """
+    matters, held = material(exposures) & (exposures != 0), exposures != 0
+    for legs in (matters, held):
+        legs[1:] |= legs[:-1].copy()
+    priced = _priced(holdings.legs, factors, days)
+    # A day stays if the book is changed on it while a price is missing, as in `book_days`.
+    changed = np.isin(days, holdings.since[1:][(np.diff(holdings.amounts, axis=0) != 0).any(axis=1)])
+    return np.asarray((priced & held).any(axis=1) & ~(priced & matters).any(axis=1) & ~changed)
+
+
+def _priced(legs: Sequence[Leg], factors: Mapping[str, Factor], days: Dates) -> Bools:
+    """Whether a series that moves each leg has a price, as (days, legs)."""
+    has_price = {name: factors[name].is_priced(days) for name in needed_until(legs, factors)}
+    priced = np.zeros((len(days), len(legs)), dtype=bool)
+    for column, leg in enumerate(legs):
+        until = leg.series(factors)
+        for name in _sources_of_risk([leg], factors, ALWAYS):
+            priced[:, column] |= has_price[name] & (days <= until[name])
+    return priced
 
 
 def rows_held(holdings: Holdings, factors: Mapping[str, Factor], days: Dates) -> Ints:

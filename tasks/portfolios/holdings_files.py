@@ -28,6 +28,9 @@ _CASH = one_of(r"cash(?: \w+){0,3} efectivo caja disponible")
 _KIND = any_of("type tipo operation operacion transaction transaccion trans movimiento activity concepto")
 _NOT_A_LEG = re.compile(f"{_KIND.pattern}|{any_of('currency ccy moneda divisa').pattern}")
 _BOUGHT, _SOLD = any_of(f"{BUY} buys entradas?"), any_of(f"{SELL} sells sales salidas?")
+_IN_MULTIPLES = any_of("thousands? millions? billions? miles millones mm mn 000s?")
+_MULTIPLIER = any_of("multiplier multiplicador contract_size lot_size tamano_del?_contrato")
+_AS_WRITTEN = "and each is valued at one times the series' price. If that is too little, write single units."
 
 
 class HoldingsFile:
@@ -40,6 +43,7 @@ class HoldingsFile:
         self.config, self.book, self.path = config, book, path
         self.records = read_records(path, book)
         self.notes = list(self.records.layout.notes)
+        self._note_unassigned()
         self.skip(self.records.rows_with(book.ignore), "the key ignore names")
         ignored = set(map(fold, book.ignore))
         self.columns = [name for name in self.records.texts if fold(name) not in ignored]
@@ -53,6 +57,20 @@ class HoldingsFile:
             if count and not SIDE.search(fold(name))
         }
         self.leg_column = max(merits, key=lambda name: merits[name], default=None)
+
+    def _note_unassigned(self) -> None:
+        """A row with a blank account may belong to the selected one."""
+        if self.book.select:
+            every = read_records(self.path, self.book.model_copy(update={"select": None}))
+            chosen = self.texts.loc[:, (self.texts.nunique() == 1) & (self.texts != "").all()]
+            wanted = set(map(fold, map(str, self.book.select)))
+            names = [name for name in chosen if fold(chosen[name].iloc[0]) in wanted]
+            blank = (every.texts[names] == "").any(axis=1) & every.rows_with(self.config.holdable)
+            if blank.any():
+                rows = ", ".join(map(str, blank.index[blank][:8]))
+                self.notes.append(
+                    f"{self.path.name}: select leaves out row {rows}, where {names[0]!r} is blank."
+                )
 
     @property
     def texts(self) -> pd.DataFrame:
@@ -116,6 +134,15 @@ class HoldingsFile:
                 f"cannot tell which column holds the units, among {likely or self.numeric}; name it with the "
                 "key column in the portfolio's table"
             )
+        if _IN_MULTIPLES.search(fold(likely[0])):
+            self.notes.append(
+                f"{self.path.name}: {likely[0]!r} seems not to count single units, {_AS_WRITTEN}"
+            )
+        for name in (name for name in self.headed(_MULTIPLIER) if name in self.numeric):
+            if not np.isin(np.nan_to_num(self.records.numbers(name)[0].values), (0, 1)).all():
+                self.notes.append(
+                    f"{self.path.name}: the units are not multiplied by {name!r}, {_AS_WRITTEN}"
+                )
         return likely[0]
 
     def units(self, column: str) -> pd.Series:

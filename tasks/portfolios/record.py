@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,15 +21,19 @@ _CORRECT = "`tailwatch backfill --restate --as-configured`"
 _MOST_NAMED = 8
 
 
+def adopt_earlier_runs(run: Run, name: str) -> None:
+    """Start the record of a portfolio that was forecast before format 3."""
+    if not run.inputs.recorded_definitions(name):
+        _store(run, name, _from_earlier_runs(run, name, [span["series"] for span in _spans(run, name)]))
+
+
 def record_definition(run: Run, scope: Scope, name: str) -> list[str]:
-    """Record today's definition of a portfolio, if it is new or has changed. Returns notes for the user."""
-    inputs, run_id = run.inputs, run.ledger.run_id
-    today = Definition.of(run.config, name, inputs.in_file(name))
-    # A total's figures rest on the portfolio too.
-    holders = [each for each in run.config.portfolios if name in included_in(run.config, each)]
-    spans = run.ledger.records("forecast_spans", series=holders)
-    stored = inputs.recorded_definitions(name)
-    record = stored or _from_earlier_runs(run, name, [span["series"] for span in spans])
+    """Record today's definition of a portfolio, if it is new or has changed. Returns notes for the user.
+
+    It waits for the run's prices, which show whether the newest forecast's day has passed.
+    """
+    today, run_id = Definition.of(run.config, name, run.inputs.in_file(name)), run.ledger.run_id
+    record, spans = run.inputs.recorded_definitions(name), _spans(run, name)
     notes = []
     if not record or not spans:
         wanted = [Dated(ALWAYS, today, run_id)]
@@ -48,10 +53,20 @@ def record_definition(run: Run, scope: Scope, name: str) -> list[str]:
                 f"its {_listed([key for key, _, _ in edits])} changed, from the close of {since} on. If "
                 f"earlier days were wrong too, correct them with {_CORRECT}"
             ]
-    same = [(old.since, old.definition) == (new.since, new.definition) for old, new in zip(stored, wanted)]  # noqa: B905
-    kept = [*same, False].index(False)
-    # A row replaces all those from its own date on, so the last one is written again to drop later ones.
-    rows = wanted[min(kept, len(wanted) - 1) :] if kept < max(len(stored), len(wanted)) else []
+    same = [(old.since, old.definition) == (new.since, new.definition) for old, new in zip(record, wanted)]  # noqa: B905
+    if (kept := [*same, False].index(False)) < max(len(record), len(wanted)):
+        # A row replaces all those from its own date on, so the last one is written again to drop later ones.
+        _store(run, name, wanted[min(kept, len(wanted) - 1) :])
+    return notes
+
+
+def _spans(run: Run, name: str) -> list[dict[str, Any]]:
+    """The first and last forecasts of the portfolio, and of the totals that include it."""
+    holders = [each for each in run.config.portfolios if name in included_in(run.config, each)]
+    return run.ledger.records("forecast_spans", series=holders)
+
+
+def _store(run: Run, name: str, rows: Sequence[Dated]) -> None:
     run.ledger.commit(
         definitions=[
             {
@@ -63,7 +78,6 @@ def record_definition(run: Run, scope: Scope, name: str) -> list[str]:
             for each in rows
         ]
     )
-    return notes
 
 
 def _first_open_day(run: Run, scope: Scope, span: dict[str, np.datetime64]) -> np.datetime64:

@@ -56,7 +56,24 @@ def remarks_on(run: Run, scope: Scope, subject: Subject, factors: Mapping[str, F
                 for finding in rescalings
                 if finding["series"] == leg.holding
             ]
-    return remarks + list(_positions_not_used(run, subject, factors))
+    return [*remarks, *_trades_in_gaps(run, subject, factors), *_positions_not_used(run, subject, factors)]
+
+
+def _trades_in_gaps(run: Run, subject: Subject, factors: Mapping[str, Factor]) -> Iterator[str]:
+    """The price that ends a gap moves only the units held by then, so a sale in the gap could hide a loss."""
+    assert subject.book is not None
+    book, dates = subject.book, subject.dates
+    for day in np.flatnonzero(book.traded & (dates >= np.datetime64(run.as_of - _REMINDER))):
+        for leg, before, after in zip(book.definitions, book.units[day - 1], book.units[day], strict=True):
+            factor, when = factors.get(leg.holding), dates[day : day + 1]
+            if factor and not leg.terms and not np.isclose(before, after) and factor.is_missing(when)[0]:
+                moves = factor.moves[factor.last_row(when)[0] + 1 :]
+                size = f", which was {np.expm1(moves[0]):+.1%} across the gap" if len(moves) else ""
+                yield (
+                    f"{leg.name} went from {before:,.10g} to {after:,.10g} units on {dates[day]}, when it "
+                    f"had no price. The P&L of those units has only an estimate of its move{size}; add "
+                    "the price"
+                )
 
 
 def _maturities(run: Run, scope: Scope, subject: Subject, legs: list[Leg]) -> list[str]:
@@ -97,6 +114,12 @@ def _changes_of_unit(run: Run, portfolio: str, leg: str, factor: Factor) -> Iter
         for split in factor.splits:
             if split.day >= since:
                 yield f"{leg} had a {ratio_in_words(split.ratio)} split on {split.day}; {_CHECK}"
+                edited = run.inputs.definitions(portfolio)[1:][-1:]
+                if edited and edited[0].run_id == run.ledger.run_id and edited[0].since < split.day:
+                    yield (
+                        f"the edit also applies from {edited[0].since} to the split, when the units were "
+                        "the old ones; correct those days with --as-configured"
+                    )
     for day in factor.dates[(factor.dates >= since) & (factor.excluded == CHANGE_OF_UNIT)]:
         yield f"the unit of {leg} changed on {day}; {_CHECK}"
 

@@ -16,9 +16,9 @@ from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
 from tasks.portfolios.books import StoredBooks
 from tasks.portfolios.positions import read_positions
-from tasks.portfolios.record import record_definition
+from tasks.portfolios.record import adopt_earlier_runs, record_definition
 from tasks.portfolios.remarks import remarks_on
-from tasks.portfolios.trades import store_positions, take_in_trades
+from tasks.portfolios.trades import source_of, store_positions, take_in_trades
 from tasks.run.outcomes import Problems
 from tasks.run.scope import Scope
 from tasks.store.inputs import StoredInputs
@@ -30,7 +30,7 @@ KEY = ["book_id", "leg"]
 
 
 def take_in_positions(run: Run, scope: Scope, problems: Problems) -> None:
-    """Store the files of positions and of trades, and the definitions that the configuration gives.
+    """Store the files of positions and of trades.
 
     A file replaces what is stored from its first date on, and earlier dates stay as they are.
     """
@@ -38,30 +38,58 @@ def take_in_positions(run: Run, scope: Scope, problems: Problems) -> None:
     for name in dict.fromkeys(each for own in portfolios for each in included_in(run.config, own)):
         book = run.config.portfolios[name]
         with problems.of(name):
+            adopt_earlier_runs(run, name)
             if book.holdings_file:
                 config = _with_former_holdings(run, name)
                 take_in = take_in_trades if book.trades_file else _take_in_positions_file
-                problems.notes[name] += take_in(run, config, name)
-            problems.notes[name] += record_definition(run, scope, name)
+                problems.notes[name] += take_in(run, config, name, _held_before_its_file(run, name))
     _fail_totals(run, portfolios, problems)
 
 
-def _take_in_positions_file(run: Run, config: Config, name: str) -> Sequence[str]:
+def _held_before_its_file(run: Run, name: str) -> dict[str, float]:
+    """What a file must account for as it takes over from the configuration, or from a renamed portfolio."""
+    book, record = run.config.portfolios[name], run.inputs.recorded_definitions(name)
+    held: dict[str, float] = {}
+    if record:
+        last = record[-1].definition
+        held = last.positions or {
+            leg: np.nan if weight else 0.0 for leg, weight in (last.weights or {}).items()
+        }
+    elif book.trades_file:
+        for row in run.ledger.records("last_user_of_trades", source=source_of(book)):
+            if row["portfolio"] not in run.config.portfolios:
+                held = dict(
+                    run.inputs.positions(row["portfolio"])
+                    .query("date == date.max()")[["leg", "units"]]
+                    .values
+                )
+    matured = {leg for leg, terms in run.config.instruments.items() if terms.maturity <= run.as_of}
+    return {leg: units for leg, units in held.items() if units and leg in set(run.config.holdable) - matured}
+
+
+def _take_in_positions_file(run: Run, config: Config, name: str, held: Mapping[str, float]) -> Sequence[str]:
     book, stored = config.portfolios[name], run.inputs.positions(name)
     read, notes = read_positions(config, book)
+    for leg in sorted(set(held) - set(read["leg"])):
+        raise FileError(
+            f"{config.locate(book.positions_file or '')}: it never names {leg}, which was held before; give "
+            "its units, or write 0"
+        )
     _refuse_dropped_legs(config, book.positions_file or "", stored, read)
     changed = changes(stored[stored["date"] >= read["date"].min()], read, ["date", "leg"])
     run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
     return notes
 
 
-def _add_up_trades(run: Run, names: Sequence[str], factors: Mapping[str, Factor], problems: Problems) -> None:
-    """Store the positions that follow from trades. This waits for the prices, which show the splits."""
-    portfolios = [name for name in names if name in run.config.portfolios]
+def _record_books(run: Run, scope: Scope, factors: Mapping[str, Factor], problems: Problems) -> None:
+    """Store the definitions, and the positions that follow from trades. Both wait for the prices."""
+    portfolios = [name for name in scope.names if name in run.config.portfolios]
     for name in dict.fromkeys(each for own in portfolios for each in included_in(run.config, own)):
-        if run.config.portfolios[name].trades_file and name not in problems.failures:
+        if name not in problems.failures:
             with problems.of(name):
-                store_positions(run, name, factors)
+                problems.notes[name] += record_definition(run, scope, name)
+                if run.config.portfolios[name].trades_file:
+                    store_positions(run, name, factors)
     _fail_totals(run, portfolios, problems)
 
 
@@ -151,7 +179,7 @@ def align_portfolios(
     problems: Problems,
 ) -> dict[str, Subject]:
     """Lay the portfolios out, and store their days and the list of all that is configured."""
-    _add_up_trades(run, scope.names, factors, problems)
+    _record_books(run, scope, factors, problems)
     subjects = portfolio_subjects(run.inputs, scope.names, factors, run.cutoff, problems)
     for name, subject in subjects.items():
         with problems.of(name):

@@ -33,6 +33,7 @@ from tasks.store.ledger import changes
 from tasks.store.runs import Run
 
 _KEY = ["date", "leg"]
+_SELECT = ", select "
 # A running total this small, against the last trade, is what rounding left of a closed position.
 _ROUNDING = 1e-9
 
@@ -204,6 +205,12 @@ def _cancelled(file: HoldingsFile, amounts: pd.DataFrame, ordered: list[str]) ->
             repeated = file.texts.assign(date=file.records.dates).duplicated() & (ids != "") & ~cancelled
             for row in ids.index[repeated]:
                 raise FileError(f"row {row} repeats the trade {ids[row]!r}; remove one of the two rows")
+    same = file.texts.assign(date=file.records.dates).duplicated() & ~cancelled
+    if same.any():
+        file.notes.append(
+            f"{file.path.name}: {same.sum()} row(s) equal an earlier one, lastly {same.index[same][-1]}, and "
+            "count as trades of their own."
+        )
     if cancelled.any():
         numbers = ", ".join(map(str, cancelled.index[cancelled][-8:]))
         file.notes.append(
@@ -225,8 +232,20 @@ def _doubt_unsigned(file: HoldingsFile, units: pd.Series) -> None:
     file.notes.append(f"{file.path.name} has no sides and no negative units, so every row was read as a buy.")
 
 
-def take_in_trades(run: Run, config: Config, name: str) -> Sequence[str]:
-    """Store a portfolio's trades, and return notes. The file replaces them from its own first date on."""
+def source_of(book: PortfolioConfig) -> str:
+    """The file, and the rows of it that are selected."""
+    return f"{book.trades_file}{_selection(book)}"
+
+
+def _selection(book: PortfolioConfig) -> str:
+    return f"{_SELECT}{', '.join(map(str, book.select))}" if book.select else ""
+
+
+def take_in_trades(run: Run, config: Config, name: str, held: Mapping[str, float]) -> Sequence[str]:
+    """Store a portfolio's trades, and return notes. The file replaces them from its own first date on.
+
+    `held` are the units that the portfolio had before it had this file. They are NaN if it had weights.
+    """
     book = run.config.portfolios[name]
     read, notes = read_trades(config, book)
     stored, positions = run.inputs.trades(name), run.inputs.positions(name)
@@ -236,6 +255,7 @@ def take_in_trades(run: Run, config: Config, name: str) -> Sequence[str]:
         covered = stored["date"] >= read["date"].min()
         remarks = _on_corrections(stored[covered], read)
         trades = pd.concat([stored[~covered], read]).sort_values(_KEY)
+        _require_openings(read, held, stored[~covered], book)
         if stored.empty:
             remarks += _on_replaced_positions(run.config, positions, trades)
     if len(kept := stored[~covered]):
@@ -243,6 +263,7 @@ def take_in_trades(run: Run, config: Config, name: str) -> Sequence[str]:
             f"the stored trades of {kept['date'].min():%Y-%m-%d} to {kept['date'].max():%Y-%m-%d} are no "
             "longer in the file, and still count. To undo one, give its date and leg with 0 units"
         )
+        remarks += _on_missed_days(run, name, kept["date"].max(), read["date"].min())
     carried = _book_before(positions, trades["date"].min())
     if len(carried):
         remarks.append(f"its trades are added to the stored positions of {carried['date'].max():%Y-%m-%d}")
@@ -256,8 +277,43 @@ def take_in_trades(run: Run, config: Config, name: str) -> Sequence[str]:
             "the opening balance, even if it is 0"
         )
     changed = changes(stored[covered], read, _KEY)
-    run.ledger.commit(trades=[changed.assign(portfolio=name, source=book.trades_file)])
+    run.ledger.commit(trades=[changed.assign(portfolio=name, source=source_of(book))])
     return [*notes, *remarks]
+
+
+def _require_openings(
+    read: pd.DataFrame, held: Mapping[str, float], kept: pd.DataFrame, book: PortfolioConfig
+) -> None:
+    """A file of recent days cannot continue a book that was stated elsewhere, or another account's trades."""
+    opened = read["opening"].notna()
+    for leg, units in held.items():
+        own = read["leg"] == leg
+        if not (own & opened).any() and not np.isclose(read["units"][own].cumsum(), units).any():
+            raise FileError(
+                f"the portfolio held {leg} before it had this file, and the trades do not lead to that "
+                "position; add a row with its opening balance, even if it is 0"
+            )
+    if not kept.empty:
+        selections = kept["source"].map(lambda source: "".join(source.partition(_SELECT)[1:]))
+        restarted = {
+            *read["leg"][opened],
+            *kept["leg"][kept["opening"].notna() & (selections == _selection(book))],
+        }
+        for leg in kept["leg"][(selections != _selection(book)) & ~kept["leg"].isin(restarted)]:
+            raise FileError(
+                f"the stored trades of {leg} were read with another select; export them all again, or add a "
+                "row with its opening balance"
+            )
+
+
+def _on_missed_days(run: Run, name: str, last_trade: pd.Timestamp, first: pd.Timestamp) -> list[str]:
+    """Name the weekdays between the last run and the file's `first` date, whose trades no run has seen."""
+    [last] = run.ledger.records("last_evening", series=name)
+    if pd.isna(first) or not last["as_of"]:
+        return []
+    days = pd.bdate_range(max(last_trade, pd.Timestamp(last["as_of"])), first, inclusive="neither")
+    text = "no file has covered the days from {:%Y-%m-%d} to {:%Y-%m-%d}; if you traded then, export them too"
+    return [text.format(days[0], days[-1])] if len(days) else []
 
 
 def _on_corrections(stored: pd.DataFrame, read: pd.DataFrame) -> list[str]:

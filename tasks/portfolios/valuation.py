@@ -17,6 +17,13 @@ from tasks.portfolios.marks import mark
 # Series that begin within this time of each other differ only by their holidays, and are taken to begin
 # together.
 TOGETHER = 7 * DAY
+# A leg below this share of the gross exposure adds no day to a book or its history, and is not remarked on.
+NEGLIGIBLE = 1e-3
+
+
+def material(exposures: Floats) -> Bools:
+    """Which legs are not negligible, as (books, legs). In a book with no positions, all count."""
+    return np.asarray(np.abs(exposures) >= NEGLIGIBLE * np.abs(exposures).sum(axis=1, keepdims=True))
 
 
 def needed_until(legs: Sequence[Leg], factors: Mapping[str, Factor]) -> dict[str, np.datetime64]:
@@ -97,6 +104,14 @@ class Valuation:
         """By day, whether any leg really moved. Only such a day is modelled and scored."""
         return np.asarray(self.marks.real[:, self.risky].any(axis=1))
 
+    def leading(self, exposures: Floats) -> Bools:
+        """The factors that move a leg that is not negligible, as (books, factors). They set its days."""
+        counts, places = material(exposures), {name: place for place, name in enumerate(self.factors)}
+        leading = np.zeros((len(exposures), len(places)), dtype=bool)
+        for column, leg in enumerate(self.instruments):
+            leading[:, [places[name] for name in leg.sources_of_risk]] |= counts[:, column, None]
+        return leading
+
     def rows_of(self, days: Dates) -> Ints:
         return np.searchsorted(self.dates, days)
 
@@ -159,10 +174,10 @@ class Valuation:
             [growth(leg, levels, still) if leg.maturity else none for leg in self.instruments]
         )
 
-    def next_days(self, rows: Ints) -> Dates:
-        """The next day on which any leg should move, as expected at each row."""
-        risky = (each for each, counts in zip(self.factors.values(), self.risky, strict=True) if counts)
-        return np.min([factor.next_day(self.dates[rows]) for factor in risky], axis=0)
+    def next_days(self, rows: Ints, exposures: Floats) -> Dates:
+        """The next day on which a `leading` factor should move, as expected at each row."""
+        days = np.column_stack([factor.next_day(self.dates[rows]) for factor in self.factors.values()])
+        return np.asarray(np.where(self.leading(exposures), days, days.max()).min(axis=1))
 
     def named(self, columns: np.ndarray) -> Factors:
         return dict(zip(self.factors, columns.T, strict=True))

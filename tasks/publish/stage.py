@@ -61,17 +61,38 @@ def publish(config: Config, *, advise: bool = False) -> list[str]:
     return notes + advice
 
 
-def keep_orphaned_history(config: Config) -> None:
-    """With the private database gone, the published copy may be the only one: never write over it."""
-    if not config.database.exists():
-        for orphan in published_files(config):
-            kept = orphan.replace(orphan.with_stem(f"{orphan.stem}.until-{datetime.now(UTC):%Y%m%dT%H%M%S}"))
-            log.warning(
-                "%s is missing, so a new history begins. The old one is kept as %s; to go on with it, "
-                "copy it over the database.",
-                config.database,
-                kept,
-            )
+def keep_orphaned_history(config: Config) -> list[str]:
+    """Set aside a published copy that has runs which the database lacks. Returns notes for the user.
+
+    The database was lost, or an older backup was restored. The copy may be the only record of those runs.
+    """
+    files, lost = published_files(config), not config.database.exists()
+    if not files or not (lost or _is_ahead(files[0], config.database)):
+        return []
+    stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    kept = [orphan.replace(orphan.with_stem(f"{orphan.stem}.until-{stamp}")) for orphan in files]
+    why = (
+        "is missing, so a new history begins"
+        if lost
+        else "seems to be a restored backup: it lacks runs that were published, with their trades and edits"
+    )
+    note = (
+        f"{config.database} {why}. The old history is kept as {kept[0]}; to go on with it, copy it over the "
+        "database."
+    )
+    log.warning("%s", note)
+    return [note]
+
+
+def _is_ahead(copy: Path, database: Path) -> bool:
+    """Whether the copy's last commit is not in the database. The run itself reports a file it cannot open."""
+    try:
+        with open_history(copy) as history:
+            heads = records(history, "chain_head")
+        with open_history(database) as private:
+            return any(not records(private, "commit_with_hash", hash=head["hash"]) for head in heads)
+    except (TailwatchError, duckdb.Error):
+        return False
 
 
 def _advice(config: Config, seconds: float) -> list[str]:

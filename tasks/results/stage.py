@@ -87,11 +87,14 @@ class ResultWriter:
         before = _previous(commits) * (Input.PREVIOUS_FORECAST in result.inputs)
         bases = np.array([f"{now} {then}" for now, then in zip(commits, before, strict=True)], object)
         kept, inputs, revision = set_commits > 0, self._fingerprints(result), as_text([result.name])
+        # A day keeps what another model reported, until the one that is now reported has a forecast for it.
+        frozen = kept & (commits == 0) & ~np.isin(by_day("model", ""), ("", subject.settings.reported_model))
         restated = kept & (by_day("basis", "") != bases)
         # Format 2 stored no fingerprint, which is read as 0.
         changed = (by_day("inputs", 0) != inputs) & (by_day("inputs", 0) != 0)
         missing = ~kept & (self._covered | (np.maximum(commits, before) > self._finished))
         due = missing | restated | self._again | (Input.OUTCOMES in result.inputs and result.applies(subject))
+        due &= ~frozen
 
         tables = compute(result, self._snapshot, np.flatnonzero(due))
         digests, revisions = of_rows(subject.dates, tables).view(np.int64), by_day("revisions", "")

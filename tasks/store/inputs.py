@@ -84,7 +84,7 @@ class StoredInputs:
         return self.ledger.frame("positions", portfolio=portfolio, run_id=self.run_id)
 
     def trades(self, portfolio: str) -> pd.DataFrame:
-        """Columns `date`, `leg`, `units` and `opening`."""
+        """Columns `date`, `leg`, `units`, `opening` and `source`."""
         return self.ledger.frame("trades", portfolio=portfolio, run_id=self.run_id)
 
     def in_file(self, portfolio: str) -> set[str]:

@@ -139,7 +139,7 @@ def test_days_around_one_legs_holiday_have_no_more_exceptions_than_their_level(t
 
 def test_a_share_beside_an_asset_that_trades_at_weekends_is_not_made_calmer(tmp_path):
     series = SERIES.replace('file = "B.csv"\ncalendar = "weekdays"', 'file = "B.csv"').replace("250", "1400")
-    project = with_book(tmp_path, "weights = { A = 1, B = 1e-6 }\nvalue = 1e6", series)
+    project = with_book(tmp_path, "weights = { A = 1, B = 2e-3 }\nvalue = 1e6", series)
     project.write_prices("A", simulated_prices(0, 1500))
     project.write_prices(
         "B", simulated_prices(1, 2100).set_axis(pd.date_range(end="2021-06-30", periods=2100))

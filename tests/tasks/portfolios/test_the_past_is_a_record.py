@@ -72,7 +72,9 @@ def test_neither_the_edits_nor_a_restatement_change_the_past(edited, tmp_path):
 def test_an_edit_between_a_morning_run_and_the_evenings_leaves_that_days_pnl(tmp_path):
     project = desk(tmp_path, MARKET + "[portfolios.shares]\npositions = { A = 5000 }\n")
     project.last_stage, prices = "store P&L", project.prices["A"]
-    project.backfill("2021-06-30")
+    project.write_prices("A", prices[:-1])
+    project.run()
+    project.write_prices("A", prices)
     project.edit("A = 5000", "A = 500")
     project.run()
     pnl = project.value("SELECT realized_pnl FROM portfolio_risk WHERE target_date = '2021-06-30'")
@@ -149,3 +151,39 @@ def test_a_limit_that_is_raised_or_lifted_leaves_the_past_breaches(edited, tmp_p
         project.edit(old, new)
         project.backfill("2021-05-18", restate=True, series=["shares"])
         assert project.value(breaches) == edited.value(breaches) > 20
+
+
+def test_another_reported_model_leaves_past_stress_breaches_and_checks_the_missed_evenings(tmp_path):
+    book = "[portfolios.p]\npositions = { A = 5000 }\nhorizons = [10]\n"
+    book += 'limit = { measure = "stress", amount = 1 }\n'
+    project = desk(tmp_path, MARKET + book + 'models = ["hs"]')
+    project.backfill("2021-06-14", "2021-06-23")
+    before = past_of(project)
+    project.edit('amount = 1 }\nmodels = ["hs"]', 'amount = 1 }\nmodels = ["riskmetrics"]')
+    assert "it now reports riskmetrics" in outcome_of(project.run(), "p").message
+    for view in ("portfolio_limits", "stress_results", "capital"):
+        assert_frame_equal(past_of(project)[view], before[view], check_exact=True, obj=view)
+    checks = project.frame("SELECT origin_date FROM portfolio_limits WHERE breached ORDER BY 1")
+    assert list(checks["origin_date"]) == list(pd.bdate_range("2021-06-11", "2021-06-30"))
+
+
+def test_a_restored_backup_never_overwrites_the_later_published_runs(project):
+    project.quick, database = False, project.config.database
+    project.run("2021-06-25")
+    backup = database.read_bytes()
+    assert project.run("2021-06-28").notes == []
+    published = project.history.read_bytes()
+    database.write_bytes(backup)
+    [note] = project.run().notes
+    [kept] = project.history.parent.glob("history.until-*.duckdb")
+    assert "restored backup" in note and kept.name in note and kept.read_bytes() == published
+
+
+def test_an_edit_after_a_split_on_a_missed_evening_is_pointed_out(tmp_path):
+    project = desk(tmp_path, MARKET + "[portfolios.p]\npositions = { A = 5000 }\n")
+    project.last_stage = "forecast"
+    project.run("2021-06-23")
+    project.scale_prices("A", slice("2021-06-29", None), 10)
+    project.edit("A = 5000", "A = 500")
+    project.edit('file = "A.csv"', 'splits = { 2021-06-29 = 0.1 }\nfile = "A.csv"')
+    assert "applies from 2021-06-24 to the split" in outcome_of(project.run(), "p").message

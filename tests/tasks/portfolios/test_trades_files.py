@@ -155,7 +155,7 @@ def desk(tmp_path):
 
         def take_in(*rows):
             saved(tmp_path, "|".join((PLAIN, *(f"2024-{row}" for row in rows))))
-            notes = take_in_trades(run, config, "book")
+            notes = take_in_trades(run, config, "book", {})
             store_positions(run, "book", factors)
             newest = run.inputs.positions("book").query("date == date.max() and units != 0")
             return dict(zip(newest["leg"], newest["units"], strict=True)), " ".join(notes)
@@ -230,3 +230,66 @@ def test_a_run_values_trades_across_a_split_in_an_adjusted_close(tmp_path):
     values = project.frame("SELECT portfolio, value FROM portfolio_risk").set_index("portfolio")["value"]
     assert values.to_dict() == pytest.approx({"book": 120_000, "held": 100_000, "total": 220_000})
     assert project.cli("audit", "verify").status == 0
+
+
+def stated_then_filed(folder, stated, lines, key="trades_file"):
+    """The outcome of the run that first reads a file, for a book that the configuration stated until then."""
+    project = saved(folder, lines)
+    project.last_stage = "forecast"
+    project.edit('trades_file = "trades.csv"', stated)
+    project.run("2024-06-26")
+    (folder / "trades.csv").rename(folder / "book.csv")
+    project.edit(stated, f'{key} = "book.csv"')
+    return outcome_of(project.run("2024-06-28"), "book")
+
+
+@pytest.mark.parametrize(
+    ("stated", "rows", "status"),
+    [
+        ("positions = { A = 1000 }", "2024-06-27,A,Buy,10", "failed"),
+        ("weights = { A = 1 }\nvalue = 1e5", "2024-06-27,A,Buy,10", "failed"),
+        ("positions = { A = 1000 }", "2024-06-27,A,Opening balance,1000|2024-06-27,A,Buy,10", "ok"),
+        ("positions = { A = 1000 }", "2024-05-01,A,Buy,1000|2024-06-27,A,Buy,10", "ok"),
+    ],
+)
+def test_a_new_file_must_account_for_the_positions_in_the_configuration(tmp_path, stated, rows, status):
+    outcome = stated_then_filed(tmp_path, stated, f"{PLAIN}|{rows}")
+    assert outcome.status == status and ("opening balance" in outcome.message) == (status == "failed")
+
+
+def test_so_must_a_new_file_of_positions(tmp_path):
+    outcome = stated_then_filed(
+        tmp_path, "positions = { A = 9, B = 5 }", "date,A|2024-06-27,9", "positions_file"
+    )
+    assert outcome.status == "failed" and "never names B" in outcome.message
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "name", "status", "said"),
+    [
+        ("[portfolios.book]", "[portfolios.other]", "other", "failed", "add a row with its opening balance"),
+        ('"F1"', '"F2"', "book", "failed", "were read with another select"),
+        ('"F1"', '"F1"', "book", "ok", "no file has covered the days from 2024-06-25 to 2024-06-27"),
+    ],
+)
+def test_a_file_of_recent_days_continues_only_its_own_book(tmp_path, old, new, name, status, said):
+    project = saved(tmp_path, f"{PLAIN},Account|2024-05-01,A,Buy,1000,F1", 'select = "F1"')
+    project.last_stage = "forecast"
+    project.run("2024-06-24")
+    (tmp_path / "trades.csv").write_text(f"{PLAIN},Account\n2024-06-28,A,Buy,10,F1\n2024-06-28,A,Buy,7,F2\n")
+    project.edit(old, new)
+    outcome = outcome_of(project.run("2024-06-28"), name)
+    assert outcome.status == status and said in outcome.message
+
+
+@pytest.mark.parametrize(
+    ("lines", "keys", "said"),
+    [
+        ("Date,Ticker,Side,Nominal (millones)|2024-06-14,A,Buy,6", "", "seems not to count single units"),
+        (f"{PLAIN},Multiplier|2024-06-14,A,Buy,6,1000", "", "not multiplied by 'Multiplier'"),
+        (f"{PLAIN}|2024-06-14,A,Buy,6|2024-06-14,A,Buy,6", "", "1 row(s) equal an earlier one"),
+        (f"{PLAIN},Account|2024-06-14,A,Buy,6,F1|2024-06-17,A,Buy,9,", 'select = "F1"', "leaves out row 3"),
+    ],
+)
+def test_what_could_hide_units_is_pointed_out(tmp_path, lines, keys, said):
+    assert said in " ".join(read(tmp_path, lines, keys)[1])

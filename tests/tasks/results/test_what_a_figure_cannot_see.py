@@ -218,6 +218,48 @@ def test_a_held_price_blocks_only_if_it_could_change_tonights_figure(tmp_path, d
     assert summary.status == ("done" if status == "ok" else "partial")
 
 
+@pytest.mark.parametrize("closed", ["", "closed = [2021-05-31, 2021-06-25]"])
+def test_a_speck_that_trades_every_day_adds_no_day_and_moves_no_figure(tmp_path, closed):
+    days = pd.date_range(DAYS[0], DAYS[-1])
+    coin = pd.Series(np.exp(np.random.default_rng(4).normal(0, 0.02, len(days)).cumsum()), days)
+    books = book("base", "A = 1000") + book("speck", "A = 1000, COIN = 0.01") + book("coin", "COIN = 0.01")
+    books += '[portfolios.total]\nincludes = ["base", "coin"]\n'
+    books += '[series.COIN]\nfile = "COIN.csv"\nforecast = false\n'
+    project = market(tmp_path, books)
+    project.write_prices("COIN", coin / coin.iloc[-1])
+    if closed:
+        project.edit('file = "A.csv"', f'file = "A.csv"\n{closed}')
+        project.write_prices("A", project.prices["A"].drop(pd.to_datetime(["2021-05-31", "2021-06-25"])))
+    project.backfill("2021-06-21", "2021-06-26")
+    project.run("2021-06-27")
+    project.run()
+    for sql in (
+        "SELECT origin_date, target_date, var_amount, es_amount, realized_pnl FROM portfolio_risk",
+        "SELECT origin_date, scenario, from_date, to_date, pnl FROM stress_results",
+        "SELECT origin_date, stressed_var_amount FROM capital",
+    ):
+        base, *others = (
+            project.frame(f"{sql} WHERE portfolio = ? ORDER BY 1, 2", name)
+            for name in ("base", "speck", "total")
+        )
+        assert len(base) >= 8
+        for other in others:
+            pd.testing.assert_frame_equal(other, base, rtol=0, atol=0.02)
+    assert project.value("SELECT sum(outdated_days) FROM series_status") == 0
+
+
+def test_a_sale_on_a_day_without_a_price_is_pointed_out(tmp_path):
+    project = Project(
+        tmp_path, FORECAST + series("A") + series("B") + '[portfolios.p]\npositions_file = "p.csv"'
+    )
+    (tmp_path / "p.csv").write_text("date,A,B\n2021-06-01,1000,10\n2021-06-29,0,10\n")
+    prices = project.prices["A"].drop(pd.Timestamp("2021-06-29"))
+    prices.iloc[-1] = 0.8 * prices.iloc[-2]
+    project.write_prices("A", prices)
+    said = outcome_of(project.run(), "p").message
+    assert "A went from 1,000 to 0 units on 2021-06-29" in said and "-20.0% across the gap" in said
+
+
 @pytest.fixture(scope="module")
 def below_zero(tmp_path_factory):
     toml = FORECAST.replace("first_run_days = 0", "first_run_days = 12") + series("A") + series("X")
