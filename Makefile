@@ -3,8 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # uv trusts the operating system's certificates, as it must behind a proxy that inspects TLS.
 export UV_SYSTEM_CERTS := 1
+export UV_COMPILE_BYTECODE ?= 1
 # uv installs in a tenth of pip's time; pip takes over if uv cannot reach the package index.
-INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt $(1) \
+INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt $(1)
 # tests/conftest.py puts the longest files first. Each worker has one core, so its libraries get one thread.
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder

@@ -4,6 +4,7 @@ import os
 import tempfile
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -68,6 +69,13 @@ def prefect_api(_prefect_server, monkeypatch):
 def without_prefect():
     """For a test of what commands store and print, and not of how Prefect runs them."""
     with commands_without_prefect():
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _last_stage(request):
+    """A file that sets `LAST_STAGE` stops all its projects' runs there."""
+    with mock.patch.object(Project, "last_stage", getattr(request.module, "LAST_STAGE", Project.last_stage)):
         yield
 
 

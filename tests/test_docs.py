@@ -17,6 +17,8 @@ from tasks.demo import workbook, write_demo
 from tasks.demo.simulation import simulate
 from tests.project import Project, simulated_prices, tailwatch
 
+pytestmark = pytest.mark.no_cover
+
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))]

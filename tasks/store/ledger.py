@@ -33,6 +33,13 @@ GENESIS = "0" * 64
 LEDGER_SCHEMA = "tw_ledger"
 # The schema and name of each table that holds no history.
 _OUTSIDE = {"newest_backtests": ("tw_newest", "backtests")}
+# Queries, and the one table that each reads.
+_ASKED_OFTEN = {
+    "positions": "positions",
+    "trades": "trades",
+    "definitions": "definitions",
+    "configuration": "runs",
+}
 # The first bounds the memory that waiting rows take, and the second the work that a killed run loses.
 ROWS_PER_COMMIT, SECONDS_PER_COMMIT = 250_000, 5.0
 
@@ -80,6 +87,8 @@ def changes(stored: pd.DataFrame, wanted: pd.DataFrame, key: Sequence[str]) -> p
 
     `stored` holds the current rows that are not withdrawn, with at least the columns of `wanted`.
     """
+    if stored.empty:
+        return wanted.assign(withdrawn=False)
     old = stored[list(wanted.columns)].set_index(list(key))
     new = wanted.set_index(list(key))
     same = pd.Series(new.index.isin(old.index), index=new.index)
@@ -107,13 +116,19 @@ class Ledger:
         self._connection = connection
         self._driver = schema.driver(connection)
         self._schemas: dict[str, pa.Schema] = {}
+        self._answers: dict[tuple[Any, ...], pa.Table] = {}
         self.run_id = 0
         last = self.records("chain_head")
         self.commit_id: int = last[0]["commit_id"] if last else 0
         self.head: str = last[0]["hash"] if last else GENESIS
 
     def arrow(self, query: str, /, **parameters: Any) -> pa.Table:
-        return self._driver.execute(statement(query), parameters).to_arrow_table()
+        """Many stages ask for the same positions and definitions, so those are kept until they change."""
+        if query not in _ASKED_OFTEN:
+            return self._driver.execute(statement(query), parameters).to_arrow_table()
+        if (key := (query, *parameters.items())) not in self._answers:
+            self._answers[key] = self._driver.execute(statement(query), parameters).to_arrow_table()
+        return self._answers[key]
 
     def frame(self, query: str, /, **parameters: Any) -> pd.DataFrame:
         return self.arrow(query, **parameters).to_pandas(date_as_object=False)
@@ -173,6 +188,9 @@ class Ledger:
         """The rows of tables that are `_OUTSIDE` go in with the others, but are no part of the commit."""
         if not tables:
             return
+        self._answers = {
+            key: rows for key, rows in self._answers.items() if _ASKED_OFTEN[key[0]] not in tables
+        }
         commit_id = self.commit_id + 1
         staged = {name: _numbered(rows, commit_id) for name, rows in tables.items() if name not in _OUTSIDE}
         link = self._link(commit_id, staged) if staged else None

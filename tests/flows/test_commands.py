@@ -68,7 +68,7 @@ def test_run_backfill_and_refit_are_flows_that_leave_an_artifact(tmp_path, prefe
 
 
 @pytest.mark.slow
-def test_init_then_run_gives_tomorrows_figures_and_a_dead_source_fails_alone(tmp_path, prefect_api):
+def test_init_then_run_gives_tomorrows_figures_and_a_dead_source_fails_alone(tmp_path, without_prefect):
     assert tailwatch("init", tmp_path).status == 0
     assert tailwatch("init", tmp_path).status == 2
     starter = (tmp_path / "tailwatch.toml").read_text(encoding="utf-8")

@@ -13,6 +13,8 @@ from tasks.store.statements import migrations
 from tests.project import tailwatch
 from tests.release.public_names import public_names
 
+pytestmark = pytest.mark.no_cover
+
 FROZEN = Path(__file__).parent
 WHOLE_RANGE = ("--from", "2021-05-01", "--to", "2021-07-31")
 

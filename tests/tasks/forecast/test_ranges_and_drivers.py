@@ -13,6 +13,7 @@ from tasks.market.subjects import drivers_on
 from tests.project import Project, outcome_of
 from tests.tasks.validate.quoting import quoted, returns_of
 
+LAST_STAGE = "store P&L"
 DAYS = pd.bdate_range(end="2021-06-30", periods=400)
 TOML = """
 [forecast]

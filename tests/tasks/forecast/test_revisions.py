@@ -15,6 +15,7 @@ from tasks.forecast.revisions import HISTORY, METHODS, RESULT_METHODS, RETURNS, 
 from tests.project import TWO_SERIES, Project
 from tests.tasks.forecast.pinned_figures import PINNED, figures_of, same
 
+LAST_STAGE = "store P&L"
 TOML = TWO_SERIES.replace('"hs",', '"hs", "official",')
 JUNE = ("--from", "2021-06-01", "--to", "2021-07-01")
 FIGURES = "SELECT series, model, level, origin_date, var, es, fit_id, revisions FROM forecasts ORDER BY ALL"

@@ -9,6 +9,8 @@ from pandas.testing import assert_frame_equal
 from tests.market_files import needs
 from tests.project import Project, outcome_of, simulated_prices
 
+LAST_STAGE = "store P&L"
+
 
 def findings(project, where="true"):
     return project.frame(f"SELECT * FROM quality_findings WHERE {where} ORDER BY date")

@@ -1,21 +1,17 @@
-"""A desk on simulated prices does what desks do. After each step, the past equals a plain record of it."""
+"""A desk on simulated prices does what desks do. After each step, the past equals a plain record of it.
 
-import tempfile
+TAILWATCH_DESKS sets how many desks are tried.
+"""
+
+import os
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import (
-    RuleBasedStateMachine,
-    invariant,
-    precondition,
-    rule,
-    run_state_machine_as_test,
-)
 
 from tests.plain_pricing import bond_pnl
 from tests.project import Project, simulated_prices
@@ -43,23 +39,18 @@ class Held:
         return sum(units * gains[name] for name, units in self.positions.items())
 
 
-class Desk(RuleBasedStateMachine):
+class Desk:
     """`book` is stated in the configuration, and `twin` is the same with a speck of a young share.
 
     `traded` has a file of trades, and `bank` is the total of `book` and `traded`.
     """
 
-    def __init__(self):
-        super().__init__()
-        self.folder = tempfile.TemporaryDirectory()
-        self.project = Project(self.folder.name)
+    def __init__(self, folder):
+        self.project = Project(folder)
         self.project.last_stage = "check limits"
         self.held, self.trades = Held({"A": 200, "B": -50, "BOND": 30_000}), [(DAYS[300], 100)]
         self.today, self.start, self.record, self.reported = FIRST_EVENING - 6, LOADED_AT_FIRST, {}, {}
         self.evening(5, as_backfill=True)
-
-    def teardown(self):
-        self.folder.cleanup()
 
     def write(self):
         """The configuration has only the series and instruments that are held today."""
@@ -106,47 +97,38 @@ class Desk(RuleBasedStateMachine):
         assert {each.status for each in summary.outcomes} == {"ok"}, summary.outcomes
         self.record |= dict.fromkeys(new, self.held)
 
-    later = st.sampled_from([1, 1, 2, 7])
-
-    @rule(leg=st.sampled_from(["A", "B", "YOUNG", "BOND"]), size=st.sampled_from([-3, 0.1, 1, 4]), days=later)
     def edit_a_position(self, leg, size, days):
         units = size * (20_000 if leg == "BOND" else 100)
         self.held = replace(self.held, positions=self.held.positions | {leg: units})
         self.evening(days)
 
-    @precondition(lambda self: len(self.held.positions) > 1)
-    @rule(place=st.integers(0, 3), days=later)
     def delete_a_leg_and_its_tables(self, place, days):
         legs = list(self.held.positions)
-        kept = {leg: self.held.positions[leg] for leg in legs if leg != legs[-1 - place % len(legs)]}
+        kept = {leg: self.held.positions[leg] for leg in legs if leg != legs[-1 - place % len(legs)]} or {
+            "A": 10
+        }
         # The last day on which it was held needs its price, so the tables go one evening later.
         self.held = replace(self.held, positions=dict.fromkeys(legs, 0) | kept)
         self.evening(1)
         self.held = replace(self.held, positions=kept)
         self.evening(days)
 
-    @rule(coupon=st.sampled_from([0.0, 11.0]), year=st.sampled_from([2022, 2035]), days=later)
     def edit_the_bond(self, coupon, year, days):
         self.held = replace(self.held, coupon=coupon, maturity=date(year, 4, 20))
         self.evening(days)
 
-    @rule(limit=st.sampled_from([100.0, 700.0, 1e6]), days=later)
     def edit_the_limit(self, limit, days):
         self.held = replace(self.held, limit=limit)
         self.evening(days)
 
-    @rule(units=st.sampled_from([-150, -20, 60]), days=later)
     def trade(self, units, days):
         self.trades.append((DAYS[self.today + days], units))
         self.evening(days)
 
-    @precondition(lambda self: self.start > 0)
-    @rule()
     def load_older_history(self):
-        self.start -= 50
+        self.start = max(self.start - 50, 0)
         self.evening(1)
 
-    @rule()
     def restate(self):
         self.project.backfill(DAYS[FIRST_EVENING - 4].date(), DAYS[self.today + 1].date(), restate=True)
         assert not self.project.value("SELECT sum(outdated_days) FROM series_status")
@@ -156,7 +138,6 @@ class Desk(RuleBasedStateMachine):
             PRICES["A"][last] - PRICES["A"][first]
         )
 
-    @invariant()
     def the_past_is_the_record(self):
         rows = self.project.frame("FROM portfolio_risk").set_index(["portfolio", "origin_date"])
         for name in ("book", "twin", "traded", "bank"):
@@ -174,7 +155,6 @@ class Desk(RuleBasedStateMachine):
             book = rows.loc["book", day]
             assert (book["limit_amount"], book["breached"]) == (held.limit, book["var_amount"] > held.limit)
 
-    @invariant()
     def a_speck_moves_nothing(self):
         """The speck is worth about 0.01."""
         for sql in (
@@ -188,14 +168,36 @@ class Desk(RuleBasedStateMachine):
             np.testing.assert_allclose(twin.iloc[:, 1:], book.iloc[:, 1:], atol=0.01)
 
 
-@pytest.mark.slow
-def test_the_past_stays_what_was_held():
-    run_state_machine_as_test(
-        Desk,
-        settings=settings(
-            max_examples=3,
-            stateful_step_count=12,
-            phases=[Phase.generate],
-            suppress_health_check=list(HealthCheck),
-        ),
+def action(method, **choices):
+    return st.tuples(
+        st.just(method), st.fixed_dictionaries({key: st.sampled_from(own) for key, own in choices.items()})
     )
+
+
+LATER = [1, 2, 7]
+EVERY_ACTION = st.tuples(
+    action(Desk.edit_a_position, leg=["YOUNG"], size=[4, -3, 0.1], days=LATER),
+    action(Desk.edit_a_position, leg=["A", "B", "BOND"], size=[0.1, -3, 1, 4], days=LATER),
+    action(Desk.edit_the_bond, coupon=[0.0, 11.0], year=[2022, 2035], days=LATER),
+    action(Desk.edit_the_limit, limit=[100.0, 700.0, 1e6], days=LATER),
+    action(Desk.trade, units=[-150, -20, 60], days=[7, 2, 1]),
+    action(Desk.delete_a_leg_and_its_tables, place=range(4), days=LATER),
+    action(Desk.load_older_history),
+    action(Desk.restate),
+)
+
+
+@pytest.mark.slow
+@settings(
+    max_examples=int(os.environ.get("TAILWATCH_DESKS", "3")),
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+@given(actions=EVERY_ACTION.flatmap(st.permutations))
+def test_the_past_stays_what_was_held(tmp_path_factory, actions):
+    """Each desk does everything once, in its own order. More than one day between runs misses evenings."""
+    desk = Desk(tmp_path_factory.mktemp("desk"))
+    for method, arguments in actions:
+        method(desk, **arguments)
+        desk.the_past_is_the_record()
+        desk.a_speck_moves_nothing()

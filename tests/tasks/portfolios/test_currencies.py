@@ -5,6 +5,7 @@ import pytest
 from tests.project import Project, outcome_of, simulated_prices
 from tests.tasks.results.desk import MARKET, desk
 
+LAST_STAGE = "store P&L"
 POUNDS = """
 [forecast]
 levels = [0.01]

@@ -9,6 +9,7 @@ from tests.market_files import needs
 from tests.project import Project, outcome_of, simulated_prices
 from tests.tasks.portfolios.test_portfolio_stage import SERIES, WITH_FX, revalued, risk, with_book
 
+LAST_STAGE = "store P&L"
 FROM_A_FILE = 'positions_file = "positions.csv"\n'
 FIGURES = ["model", "origin_date", "target_date", "var_amount", "es_amount", "realized_pnl"]
 
@@ -42,6 +43,7 @@ def test_a_trade_on_one_legs_holiday_is_in_that_evenings_figure_and_limit(tmp_pa
     project = with_book(
         tmp_path, FROM_A_FILE + 'limit = { measure = "var", level = 0.025, amount = 1000 }', series
     )
+    project.last_stage = "check limits"
     project.write_prices("B", project.prices["B"][:-1])
     hold(project, "date,A,B\n2021-06-01,100,0.01\n2021-06-30,1000,0.01\n")
     project.run()
@@ -189,6 +191,7 @@ def test_a_limit_on_the_opposite_book_is_refused_and_points_to_the_book_as_held(
     project = with_book(
         tmp_path, 'positions = { A = 10 }\nlimit = { measure = "var", level = 0.975, amount = 1e6 }'
     )
+    project.last_stage = "check limits"
     assert outcome_of(project.run(), "book").status == "failed"
     said = project.cli("status").out
     assert "as held (long), set the limit's level to 0.025" in said and "within its limit" not in said

@@ -13,6 +13,7 @@ from tasks.store.runs import recorded_run
 from tests.project import Project, outcome_of, simulated_prices
 from tests.shortcuts import quick_database
 
+LAST_STAGE = "store P&L"
 BOOK = """
 [forecast]
 levels = [0.01]
@@ -211,7 +212,7 @@ def test_a_first_sell_is_pointed_out(desk):
     assert positions == {"A": -30} and "the first trade of A is a sell" in notes
 
 
-def test_a_run_values_trades_across_a_split_in_an_adjusted_close(tmp_path):
+def test_a_run_values_trades_across_a_split_in_an_adjusted_close(tmp_path, prefect_api):
     project = saved(tmp_path, f"{PLAIN}|2024-05-01,A,Buy,100|2024-05-15,A,Buy,50|2024-06-14,A,Sell,300")
     prices = simulated_prices(0, 300, "2024-06-28")
     prices *= 100 / prices.iloc[-1]
@@ -235,7 +236,6 @@ def test_a_run_values_trades_across_a_split_in_an_adjusted_close(tmp_path):
 def stated_then_filed(folder, stated, lines, key="trades_file"):
     """The outcome of the run that first reads a file, for a book that the configuration stated until then."""
     project = saved(folder, lines)
-    project.last_stage = "forecast"
     project.edit('trades_file = "trades.csv"', stated)
     project.run("2024-06-26")
     (folder / "trades.csv").rename(folder / "book.csv")
@@ -274,7 +274,6 @@ def test_so_must_a_new_file_of_positions(tmp_path):
 )
 def test_a_file_of_recent_days_continues_only_its_own_book(tmp_path, old, new, name, status, said):
     project = saved(tmp_path, f"{PLAIN},Account|2024-05-01,A,Buy,1000,F1", 'select = "F1"')
-    project.last_stage = "forecast"
     project.run("2024-06-24")
     (tmp_path / "trades.csv").write_text(f"{PLAIN},Account\n2024-06-28,A,Buy,10,F1\n2024-06-28,A,Buy,7,F2\n")
     project.edit(old, new)

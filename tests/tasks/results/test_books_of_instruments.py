@@ -10,6 +10,7 @@ from tests import plain_pricing as plain
 from tests.project import outcome_of
 from tests.tasks.results.desk import BONDS, DESK, FORWARD_ENDS, HELD, MARKET, curve_on, desk, price_on
 
+LAST_STAGE = "check limits"
 DAY, NEXT = date(2021, 6, 11), date(2021, 6, 14)
 
 

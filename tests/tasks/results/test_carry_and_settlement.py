@@ -8,6 +8,7 @@ import pytest
 from tests import plain_pricing as plain
 from tests.tasks.results.desk import MARKET, curve_on, desk
 
+LAST_STAGE = "check limits"
 ENDS = {"WED": date(2021, 6, 23), "NEXT_YEAR": date(2022, 3, 23)}
 BOOKS = (
     MARKET.replace("[series.X]", "[series.X]\nclosed = [2021-06-14]")

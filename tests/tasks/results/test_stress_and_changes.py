@@ -11,6 +11,8 @@ from tests import plain_pricing as plain
 from tests.project import LAST_DAY
 from tests.tasks.results.desk import BONDS, MARKET, curve_on, desk, price_on
 
+LAST_STAGE = "check limits"
+
 
 def stressed(project, portfolio, day=LAST_DAY):
     query = "FROM stress_results WHERE portfolio = ? AND origin_date = ?"

@@ -8,6 +8,7 @@ import pytest
 
 from tests.project import Project, outcome_of, simulated_prices
 
+LAST_STAGE = "check limits"
 DAYS = pd.bdate_range(end="2021-06-30", periods=1500)
 CRISIS = slice(300, 330)
 FORECAST = '[forecast]\nlevels = [0.01]\nmodels = ["hs"]\nwindow = 250\nfirst_run_days = 0\nhorizons = [10]\n'

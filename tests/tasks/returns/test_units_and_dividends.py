@@ -14,6 +14,7 @@ from tasks.market.factors import Factor
 from tests.project import Project, simulated_prices
 from tests.tasks.validate.quoting import checked, found, prices_of, quoted, returns_of, settled
 
+LAST_STAGE = "store P&L"
 YIELD = {"kind": "yield", "maturity": 5}
 FRACTIONS = [0.0925, 0.0927, 0.0921, 0.0930]
 
