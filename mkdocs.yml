@@ -59,6 +59,7 @@ nav:
           - how-to/stress.md
           - how-to/horizons.md
           - how-to/changes.md
+          - how-to/own-pnl.md
           - how-to/report.md
       - Manage the prices:
           - how-to/own-files.md

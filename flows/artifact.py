@@ -22,7 +22,7 @@ from tasks.store.published import Record
 
 _FIGURES = (
     *("series", "label", "target_date", "model", "level", "side", "var", "es", "expectile"),
-    *("var_amount", "es_amount", "zone", "days_left_out", "status", "late_series"),
+    *("var_amount", "es_amount", "zone", "days_left_out", "status", "late_series", "zone_basis"),
 )
 _LIMITS = ("portfolio", "measure", "level", "side", "amount", "limit_amount", "breached", "late_series")
 _FINDINGS = ("finding_id", "series", "date", "severity", "message")

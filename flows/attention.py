@@ -80,6 +80,7 @@ def _reasons(each: Latest) -> dict[str, bool]:
         "RED ZONE": "red" in zones,
         "STALE": state == "stale",
         "No VaR": any(row["var"] is None for row in each.risk),
+        "VaR too small": any(row["unseen_spreads"] for row in each.risk),
         "Limit not fully checked": any(
             row["amount"] is None or row["scenarios_lacking"] or row["late_series"] for row in each.limits
         ),

@@ -65,6 +65,18 @@ ORIGINS = {
         "from the report, or from github.com/CarlosDsuarez/tes-curve-calibration at commit 71cb1ca1, with "
         "the columns maturity, coupon, yield and published_clean"
     ),
+    "tes_bond_prices.csv": _copy(
+        "Bloomberg's quotes of ten peso TES, with the columns date, maturity, coupon, yield and clean",
+        "robayo/CurvasTES",
+        "20210521. Datos.xlsx",
+        "486ad814a9",
+    ),
+    "tes_zero_curves.csv": _copy(
+        f"{_BANREP} zero rates of the TES, with the columns date, COP_1Y, COP_5Y and COP_10Y",
+        "MAGHBM33/ML---Returns_Forecast",
+        "MDT_OU_ML2.xlsx",
+        "51119a3898",
+    ),
     "rbob_yahoo.csv": _copy(
         "Yahoo's RB=F, as yfinance saves it", "alitalbi/storage_data_fy", "RB=F.csv", "941406838f"
     ),

@@ -39,6 +39,7 @@ _CAVEATS = {
     "scenarios_lacking": "no figure for",
     "estimated_history": "it uses an estimated history of",
     "short_history_from": "its history is short, and begins on",
+    "unseen_spreads": "it is TOO SMALL, because it lacks the spreads of",
 }
 _FIT_REMARKS = {
     "carried": "the latest fit failed, so an earlier fit was used",
@@ -119,7 +120,7 @@ def _show_table(desk: list[Latest]) -> None:
 
 def _show_limits(limits: list[Record]) -> None:
     for limit in limits:
-        doubtful = limit["warned"] or limit["late_series"]
+        doubtful = limit["warned"] or limit["late_series"] or limit["unseen_spreads"]
         say(_limit(limit), "bold red" if limit["breached"] else "yellow" if doubtful else None)
 
 
@@ -163,9 +164,9 @@ def _zone(row: Record) -> Text:
     if row["zone"] not in _ZONE_STYLES:
         return Text()
     left_out = f" ({row['days_left_out']} out)" if row["days_left_out"] else ""
-    return Text(
-        f"{row['zone']} {row['exceptions']}/{row['observations']}{left_out}", _ZONE_STYLES[row["zone"]]
-    )
+    basis = f" {row['zone_basis']}" if row["zone_basis"] in ("actual", "hypothetical") else ""
+    count = f"{row['exceptions']}/{row['observations']}"
+    return Text(f"{row['zone']} {count}{basis}{left_out}", _ZONE_STYLES[row["zone"]])
 
 
 def _legend(risk: list[Record]) -> str:
@@ -186,6 +187,8 @@ def _legend(risk: list[Record]) -> str:
         )
     elif any(row["days_left_out"] == 0 for row in risk):
         sentences.append("A zone shows exceptions/days. No day was left out of these zones.")
+    if any(row["zone_basis"] in ("actual", "hypothetical") for row in risk):
+        sentences.append("A zone marked actual or hypothetical counts the exceptions in your own P&L.")
     return " ".join(sentences)
 
 

@@ -1,5 +1,6 @@
 """Tests and losses for VaR, ES and expectile forecasts, and comparisons between models."""
 
+from riskcore.backtests.attribution import attribution_test
 from riskcore.backtests.daily_losses import expectile_loss, fz0, quantile_loss
 from riskcore.backtests.frames import backtest, diebold_mariano, model_confidence_set, multilevel_pearson
 from riskcore.backtests.results import VERDICTS, Conclusion, Results
@@ -15,6 +16,7 @@ __all__ = [
     "Conclusion",
     "Finding",
     "Results",
+    "attribution_test",
     "backtest",
     "diebold_mariano",
     "evaluate",

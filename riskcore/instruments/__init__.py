@@ -1,7 +1,7 @@
 """Instruments: each turns moves of its risk factors into P&L, for forecasts, results and stress tests."""
 
 from riskcore.instruments.base import TIME, Factors, Instrument, growth, log_return
-from riskcore.instruments.curves import Curve, FixedRate, day_number, level_of_rate, move_of_rate
+from riskcore.instruments.curves import Curve, FixedRate, SpreadCurve, day_number, level_of_rate, move_of_rate
 from riskcore.instruments.dated import Bond, Forward
 from riskcore.instruments.linear import Converted, Divided, Future, Spot
 from riskcore.instruments.revaluation import Revaluation, total
@@ -19,6 +19,7 @@ __all__ = [
     "Instrument",
     "Revaluation",
     "Spot",
+    "SpreadCurve",
     "day_number",
     "growth",
     "level_of_rate",

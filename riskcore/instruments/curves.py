@@ -225,3 +225,48 @@ class FixedRate:
             A function from the levels to the discount factors.
         """
         return lambda levels: self.discount(levels, years)
+
+
+@dataclass(frozen=True)
+class SpreadCurve:
+    """A curve with a spread s on every term: 1 + rate = (1 + the curve's rate)(1 + s).
+
+    Attributes
+    ----------
+    curve : Curve, SpreadCurve or FixedRate
+        The curve without the spread.
+    spread : str
+        The risk factor of s. Its level comes from `level_of_rate`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from riskcore.instruments import FixedRate, SpreadCurve, level_of_rate
+    >>> levels = {"s": level_of_rate(np.array([0.02]))}
+    >>> SpreadCurve(FixedRate(0.10), "s").discounting(np.array([1.0]))(levels).round(4).tolist()  # 1 / 1.122
+    [0.8913]
+    """
+
+    curve: "Curve | SpreadCurve | FixedRate"
+    spread: str
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The curve's risk factors, and then the spread's."""
+        return (*self.curve.factors, self.spread)
+
+    def discounting(self, years: Floats) -> Callable[[Factors], Floats]:
+        """Prepare the discount factors of fixed terms, as `Curve.discounting` does.
+
+        Parameters
+        ----------
+        years : ndarray
+            The time to each payment, in years.
+
+        Returns
+        -------
+        callable
+            A function from the levels to the discount factors.
+        """
+        discount = self.curve.discounting(years)
+        return lambda levels: discount(levels) * np.exp(years * np.log(levels[self.spread]))

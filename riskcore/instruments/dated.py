@@ -6,17 +6,21 @@ Forward:  value = S DF_foreign − K DF_domestic,  P&L = value₁ − value₀, 
 
 from calendar import monthrange
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.instruments.base import TIME, Factors
-from riskcore.instruments.curves import Curve, FixedRate, day_number, years_between
+from riskcore.instruments.curves import Curve, FixedRate, SpreadCurve, day_number, years_between
 
 _FIRST_YEAR = 1900
+# The logarithm of a value is nearly linear in that of the spread's level, so Newton's method is quick. The
+# number of steps is fixed, so that a day's spread does not depend on which other days are solved with it.
+_NEWTON_STEPS = 6
 
 
 def _moved(names: tuple[str, ...], levels: Factors, moves: Factors) -> Factors:
@@ -36,7 +40,7 @@ class Bond:
         The annual coupon, as a decimal. It is paid on each anniversary of the maturity.
     maturity : datetime.date
         The day of the last coupon and of the principal.
-    curve : Curve or FixedRate
+    curve : Curve, SpreadCurve or FixedRate
         What discounts the payments. With a `FixedRate`, the rate is the bond's yield.
 
     Examples
@@ -51,7 +55,7 @@ class Bond:
 
     coupon: float
     maturity: date
-    curve: Curve | FixedRate
+    curve: Curve | SpreadCurve | FixedRate
 
     kind = "bond"
 
@@ -87,10 +91,47 @@ class Bond:
         discount : callable
             A function from the levels to the discount factors of those payments.
         """
-        days, amounts = self._payments
-        first = min(int(days.searchsorted(today.min(), side="right")), len(days) - 1)
-        years = np.maximum(years_between(today, days[first:, None]), 0.0)
-        return np.where(days[first:, None] > today, amounts[first:, None], 0.0), self.curve.discounting(years)
+        amounts, years = self._remaining(today)
+        return amounts, self.curve.discounting(years)
+
+    def with_spread(self, spread: str) -> Self:
+        """Give the bond a spread over its curve.
+
+        Parameters
+        ----------
+        spread : str
+            The risk factor of the spread, as `SpreadCurve` takes it.
+
+        Returns
+        -------
+        Bond
+            The same bond, whose last risk factor is the spread.
+        """
+        return replace(self, curve=SpreadCurve(self.curve, spread))
+
+    def implied_spread(self, levels: Factors, value: Floats) -> Floats:
+        """Find the spread over the bond's curve at which it has a given value.
+
+        Parameters
+        ----------
+        levels : Factors
+            The levels of `TIME` and of the curve's risk factors, on days before the maturity.
+        value : ndarray
+            The dirty price of one unit of face value. It must be positive.
+
+        Returns
+        -------
+        ndarray
+            The level of the spread's risk factor, as `SpreadCurve` takes it.
+        """
+        amounts, years = self._remaining(levels[TIME])
+        present, logs = amounts * self.curve.discounting(years)(levels), np.zeros(np.shape(value))
+        for _ in range(_NEWTON_STEPS):
+            moved = present * np.exp(years * logs)
+            worth, slope = moved.cumsum(axis=0)[-1], (moved * years).cumsum(axis=0)[-1]
+            logs = logs - np.log(worth / value) * worth / np.where(slope > 0.0, slope, np.inf)
+        # A price far from par on a bond's last day would leave the range of floats.
+        return np.exp(np.clip(logs, -600.0, 600.0))
 
     def exposure(self, levels: Factors) -> Floats:
         return self.value(levels)
@@ -108,9 +149,24 @@ class Bond:
         ndarray
             The price of one unit of face value. Multiply it by 100 for the quoted price.
         """
-        days, today = self._payments[0], levels[TIME]
+        return self.value(levels) - self.accrued(levels[TIME])
+
+    def accrued(self, today: Floats) -> Floats:
+        """Compute the interest accrued since the last coupon.
+
+        Parameters
+        ----------
+        today : ndarray
+            The valuation days, as levels of `TIME`.
+
+        Returns
+        -------
+        ndarray
+            The interest on one unit of face value. It is 0 from the day of maturity.
+        """
+        days = self._payments[0]
         last = days[np.searchsorted(days, today, side="right") - 1]
-        return self.value(levels) - np.where(today < days[-1], self.coupon * years_between(last, today), 0.0)
+        return np.where(today < days[-1], self.coupon * years_between(last, today), 0.0)
 
     def pnl(self, levels: Factors, moves: Factors) -> Floats:
         later = _moved(self.factors, levels, moves)
@@ -118,6 +174,13 @@ class Bond:
         coupons = days.searchsorted(later[TIME], side="right") - days.searchsorted(levels[TIME], side="right")
         paid = self.coupon * coupons + ((levels[TIME] < days[-1]) & (later[TIME] >= days[-1]))
         return np.asarray(self.value(later) + paid - self.value(levels))
+
+    def _remaining(self, today: Floats) -> tuple[Floats, Floats]:
+        """The amount of each payment to come and the years until it, as (payments, days)."""
+        days, amounts = self._payments
+        first = min(int(days.searchsorted(today.min(), side="right")), len(days) - 1)
+        years = np.maximum(years_between(today, days[first:, None]), 0.0)
+        return np.where(days[first:, None] > today, amounts[first:, None], 0.0), years
 
     @cached_property
     def _payments(self) -> tuple[Floats, Floats]:

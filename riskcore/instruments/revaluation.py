@@ -1,7 +1,7 @@
 """Several instruments at one day's close, ready to be revalued under any moves of their factors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,9 @@ class Revaluation:
         The day of the close, as a level of `TIME`.
     elapsed : float
         The number of calendar days that pass in each scenario.
+    loadings : mapping
+        For a factor whose given moves include a share of other factors' moves, those shares by name. They are
+        taken out before the legs are revalued. So a bond's spread can be given as the move of its yield.
 
     Examples
     --------
@@ -43,6 +46,7 @@ class Revaluation:
     levels: Floats
     day: float
     elapsed: float = 0.0
+    loadings: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @cached_property
     def exposures(self) -> Floats:
@@ -104,8 +108,10 @@ class Revaluation:
         return dict(zip(self.factors, self.levels[:, None], strict=True)) | {TIME: np.array([self.day])}
 
     def _moves(self, moves: Floats) -> Factors:
-        columns = np.ascontiguousarray(moves.T)
-        return dict(zip(self.factors, columns, strict=True)) | {TIME: np.array([self.elapsed])}
+        named = dict(zip(self.factors, np.ascontiguousarray(moves.T), strict=True))
+        for name in (name for name in self.factors if name in self.loadings):
+            named[name] = named[name] - sum(share * named[of] for of, share in self.loadings[name].items())
+        return named | {TIME: np.array([self.elapsed])}
 
 
 def total(amounts: Floats, by_leg: Floats) -> Floats:

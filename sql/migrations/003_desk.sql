@@ -55,3 +55,84 @@ ALTER TABLE tw_ledger.run_outcomes ADD COLUMN late_series VARCHAR;
 
 -- The first day that was searched for the worst stress loss, if that was too few years ago.
 ALTER TABLE tw_ledger.limit_checks ADD COLUMN short_history_from DATE;
+
+-- What the leg could be sold for. It differs from the exposure for a future or a forward.
+ALTER TABLE tw_ledger.books ADD COLUMN market_value DOUBLE;
+
+-- The desk's own P&L, as its `pnl_file` gives it, times that file's scale. `basis` is actual or hypothetical.
+CREATE TABLE tw_ledger.desk_pnl (
+    portfolio VARCHAR NOT NULL,
+    basis VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    amount DOUBLE,
+    source VARCHAR,
+    source_sha256 VARCHAR,
+    withdrawn BOOLEAN NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+-- The P&L on which the exceptions were counted.
+ALTER TABLE tw_ledger.capital ADD COLUMN basis VARCHAR;
+
+CREATE TABLE tw_ledger.pnl_explain (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    target_date DATE NOT NULL,
+    cause VARCHAR NOT NULL,
+    amount DOUBLE,
+    basis VARCHAR NOT NULL,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.pnl_backtests (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    end_date DATE NOT NULL,
+    level DOUBLE NOT NULL,
+    basis VARCHAR NOT NULL,
+    days INTEGER NOT NULL,
+    exceptions INTEGER NOT NULL,
+    zone VARCHAR,
+    is_greatest BOOLEAN NOT NULL,
+    days_missing INTEGER NOT NULL,
+    days_held_out INTEGER NOT NULL,
+    pnl DOUBLE,
+    var_amount DOUBLE,
+    hit BOOLEAN,
+    main_cause VARCHAR,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.pnl_attribution (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    end_date DATE NOT NULL,
+    days INTEGER NOT NULL,
+    spearman DOUBLE,
+    ks DOUBLE,
+    zone VARCHAR,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.risk_by_class (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    level DOUBLE NOT NULL,
+    risk_class VARCHAR NOT NULL,
+    var_amount DOUBLE,
+    es_amount DOUBLE,
+    es_contribution DOUBLE,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);
+
+CREATE TABLE tw_ledger.spread_checks (
+    series VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    level DOUBLE NOT NULL,
+    unquoted_bonds VARCHAR,
+    var_amount DOUBLE,
+    var_with_spreads DOUBLE,
+    is_too_small BOOLEAN NOT NULL,
+    old_quotes VARCHAR,
+    commit_id INTEGER NOT NULL, row_no INTEGER NOT NULL
+);

@@ -80,9 +80,8 @@ FROM (
     GROUP BY ALL
 );
 
--- The days of `judged_forecasts` that have a result, as they stood at a commit. A day without a VaR counts as an
--- exception.
--- name: exceptions_until
+-- The forecasts of `judged_versions`, as they stood at a commit.
+-- name: judged_until
 WITH days AS (
     SELECT date, previous_date, withdrawn FROM tw_ledger.days
     WHERE series = $series AND commit_id <= $until
@@ -95,31 +94,32 @@ WITH days AS (
     FROM tw_ledger.forecasts f
     JOIN tw_ledger.run_commits c USING (commit_id)
     LEFT JOIN days d ON d.previous_date = f.origin_date AND NOT d.withdrawn
-    WHERE f.series = $series AND f.model = $model AND f.level = $level AND f.commit_id <= $until
+    WHERE f.series = $series AND f.model = $model AND f.commit_id <= $until
 ), judged AS (
-    SELECT origin_date, coalesce(
+    SELECT level, origin_date, coalesce(
         max(version) FILTER (WHERE timely),
         min(version) FILTER (WHERE kind = 'live' AND version = 1),
         max(version)
     ) AS version
     FROM stored
     GROUP BY ALL
-), results AS (
+)
+SELECT level, origin_date, var, book_id FROM stored JOIN judged USING (level, origin_date, version)
+WHERE status <> 'withdrawn';
+
+-- As in the view `book_results`, at a commit.
+-- name: books_until
+WITH results AS (
     SELECT book_id, leg, IF(withdrawn, NULL, pnl) AS pnl
     FROM tw_ledger.leg_results
     WHERE portfolio = $series AND commit_id <= $until
     QUALIFY row_number() OVER (PARTITION BY book_id, leg ORDER BY commit_id DESC) = 1
-), books AS (
-    SELECT book_id, list_sum(list_sort(list(pnl))) / list_sum(list_sort(list(abs(exposure)))) AS realized
-    FROM tw_ledger.books b LEFT JOIN results USING (book_id, leg)
-    WHERE b.portfolio = $series AND exposure <> 0
-    GROUP BY book_id
-    HAVING bool_and(pnl IS NOT NULL)
 )
-SELECT origin_date, coalesce(realized < var, true) AS exception
-FROM stored JOIN judged USING (origin_date, version) JOIN books USING (book_id)
-WHERE status <> 'withdrawn'
-ORDER BY origin_date;
+SELECT book_id, list_sum(list_sort(list(abs(exposure)))) AS gross,
+    CASE WHEN bool_and(pnl IS NOT NULL OR exposure = 0) THEN list_sum(list_sort(list(pnl))) END AS pnl
+FROM tw_ledger.books b LEFT JOIN results USING (book_id, leg)
+WHERE b.portfolio = $series
+GROUP BY book_id;
 
 -- name: result_sets_of_run
 SELECT s.result, s.origin_date, s.target_date, s.model, coalesce(s.revisions, '') AS revisions

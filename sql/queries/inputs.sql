@@ -63,6 +63,16 @@ FROM (
 WHERE NOT withdrawn
 ORDER BY date, leg;
 
+-- name: desk_pnl
+SELECT basis, date, amount
+FROM (
+    SELECT p.* FROM tw_ledger.desk_pnl p JOIN tw_ledger.run_commits c USING (commit_id)
+    WHERE p.portfolio = $portfolio AND c.run_id <= $run_id
+    QUALIFY row_number() OVER (PARTITION BY p.basis, p.date ORDER BY commit_id DESC) = 1
+)
+WHERE NOT withdrawn
+ORDER BY basis, date;
+
 -- name: refit_requests
 SELECT r.origin_date
 FROM tw_ledger.refit_requests r JOIN tw_ledger.run_commits c USING (commit_id)

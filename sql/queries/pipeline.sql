@@ -16,6 +16,18 @@ FROM (FROM quality_findings WHERE status = 'open' AND (severity = 'blocking' OR 
 ASOF LEFT JOIN (SELECT series, date FROM tw_ledger.current_days) d ON d.series = f.series AND d.date > f.date
 ORDER BY f.date;
 
+-- name: too_small_for_its_spreads
+SELECT * FROM spread_checks WHERE portfolio = $series AND origin_date = $origin_date AND is_too_small;
+
+-- name: missing_pnl
+SELECT basis, max(days_missing) AS days_missing, max(days) AS days
+FROM (
+    FROM pnl_backtests WHERE portfolio = $series AND basis <> 'model' AND origin_date <= $origin_date
+    QUALIFY origin_date = max(origin_date) OVER ()
+)
+WHERE days_missing > 0
+GROUP BY basis ORDER BY basis;
+
 -- name: late_in_last_run
 SELECT late_series FROM tw_ledger.latest_outcomes WHERE series = $series AND late_series IS NOT NULL;
 

@@ -88,9 +88,12 @@ CREATE TEMP TABLE backtest_sets AS
 SELECT * FROM tw_ledger.current_backtest_sets WHERE end_date <= getvariable('as_of');
 
 CREATE TEMP TABLE zones AS
-SELECT b.series, b.level, b.end_date, b.verdict AS zone, CAST(b.statistic AS INTEGER) AS exceptions,
-    b.observations, b.days_left_out
+SELECT b.series, b.level, b.end_date, coalesce(own.zone, b.verdict) AS zone,
+    coalesce(own.exceptions, CAST(b.statistic AS INTEGER)) AS exceptions,
+    coalesce(own.observations, b.observations) AS observations,
+    IF(own.basis IS NULL, b.days_left_out, 0) AS days_left_out, own.basis AS desk_basis
 FROM tw_ledger.backtests b
+LEFT JOIN tw_ledger.desk_zones own USING (series, model, level, end_date)
 SEMI JOIN backtest_sets USING (series, end_date, commit_id)
 SEMI JOIN subjects s ON s.series = b.series AND s.lead_model = b.model
 WHERE b.test = 'traffic_light' AND b.sample = 'last_250' AND may_lead(b.model);
@@ -174,10 +177,15 @@ SEMI JOIN periods p ON p.series = f.series AND f.origin_date >= p.since
 WHERE may_lead(f.model) AND list_contains(getvariable('levels'), f.level)
     AND f.origin_date BETWEEN getvariable('since') AND getvariable('as_of');
 
+-- If a portfolio had an exception on any basis, its outcome is that of the basis that lost most.
 -- name: report_outcomes
-SELECT j.series, j.level, j.target_date, j.outcome, j.var, j.exception, j.estimated_legs
+SELECT j.series, j.level, j.target_date, coalesce(p.pnl, j.outcome) AS outcome, j.var,
+    coalesce(p.hit, j.exception) AS exception, j.estimated_legs, p.main_cause, nullif(p.basis, 'model') AS desk_basis
 FROM judged j
-JOIN last_days d ON d.series = j.series AND d.previous_date = j.origin_date;
+JOIN last_days d ON d.series = j.series AND d.previous_date = j.origin_date
+LEFT JOIN (FROM tw_ledger.current_pnl_backtests WHERE hit AND pnl IS NOT NULL) p
+    ON p.series = j.series AND p.level = j.level AND p.origin_date = j.origin_date
+QUALIFY row_number() OVER (PARTITION BY j.series, j.level ORDER BY j.side * p.pnl DESC, p.basis) = 1;
 
 -- name: report_zones
 SELECT z.*, count(*) FILTER (WHERE j.exception) AS exceptions_since
@@ -200,7 +208,8 @@ ORDER BY b.row_no;
 -- name: report_limits
 WITH checks AS (SELECT * FROM portfolio_limits WHERE origin_date <= getvariable('as_of'))
 SELECT s.series, c.place, c.origin_date, c.measure, c.level, c.limit_amount, c.amount, c.utilisation, c.breached,
-    c.warned, c.scenarios_lacking, c.estimated_history, c.short_history_from, past.days, past.breaches
+    c.warned, c.scenarios_lacking, c.estimated_history, c.short_history_from, c.unseen_spreads,
+    past.days, past.breaches
 FROM subjects s
 JOIN checks c ON c.portfolio = s.series AND c.origin_date = s.origin_date
 JOIN (
@@ -285,6 +294,40 @@ FROM (
 JOIN subjects s ON s.series = p.series AND s.origin_date = p.origin_date AND s.lead_model = p.model
 SEMI JOIN tails t ON t.series = p.series AND t.level = p.level
 ORDER BY p.es_contribution DESC, p.part;
+
+-- name: report_classes
+SELECT r.*
+FROM tw_ledger.current_risk_by_class r
+JOIN subjects s ON s.series = r.series AND s.origin_date = r.origin_date AND s.lead_model = r.reported_model
+SEMI JOIN tails t ON t.series = r.series AND t.level = r.level
+WHERE list_contains(getvariable('origins'), r.origin_date)
+ORDER BY r.es_contribution DESC, r.risk_class;
+
+-- name: report_pnl_causes
+SELECT r.*
+FROM tw_ledger.current_pnl_explain r
+SEMI JOIN last_days d ON d.series = r.series AND d.date = r.target_date
+ORDER BY r.row_no;
+
+-- name: report_pnl_counts
+SELECT series, basis, zone, exceptions, days AS observations, 0 AS days_left_out, is_greatest, days_missing,
+    days_held_out, IF((series, end_date) IN (SELECT (series, date) FROM last_days), pnl, NULL) AS pnl,
+    max(IF(hit, end_date, NULL)) OVER own AS last_exception,
+    arg_max_null(main_cause, IF(hit, end_date, NULL)) OVER own AS last_cause
+FROM tw_ledger.current_pnl_backtests r
+SEMI JOIN tails t ON t.series = r.series AND t.level = r.level AND t.model = r.reported_model
+WHERE end_date <= getvariable('as_of')
+WINDOW own AS (PARTITION BY series, basis)
+QUALIFY end_date = max(end_date) OVER (PARTITION BY series)
+ORDER BY basis DESC;
+
+-- name: report_attribution
+SELECT * FROM tw_ledger.current_pnl_attribution
+WHERE end_date <= getvariable('as_of')
+QUALIFY end_date = max(end_date) OVER (PARTITION BY series);
+
+-- name: report_spreads
+SELECT r.* FROM tw_ledger.current_spread_checks r JOIN subjects USING (series, origin_date);
 
 -- The second step, which reads only the series in `periods`. `names` is a JSON list of those that get a section.
 -- name: report_sections

@@ -7,7 +7,9 @@ SELECT f.series AS portfolio, f.model, f.level, f.origin_date, f.target_date, r.
     f.side * r.standalone_var * f.gross AS standalone_var,
     f.side * r.standalone_es * f.gross AS standalone_es,
     r.hedge_exposure * f.gross AS hedge_exposure,
-    f.label, b.instrument, b.pnl AS realized_pnl, b.estimated, b.part
+    f.label, b.instrument, b.pnl AS realized_pnl, b.estimated, b.part,
+    coalesce(b.market_value, CASE b.instrument WHEN 'future' THEN 0 WHEN 'fx-forward' THEN NULL ELSE b.exposure END)
+        AS market_value
 FROM tw_ledger.leg_risk r
 JOIN tw_ledger.scored_forecasts f USING (series, model, level, origin_date, commit_id)
 JOIN tw_ledger.book_legs b ON b.book_id = f.book_id AND b.portfolio = f.series AND b.leg = r.leg
@@ -29,9 +31,11 @@ WINDOW own AS (PARTITION BY c.portfolio, c.origin_date, coalesce(c.place, 0) ORD
 QUALIFY c.limit_amount IS NOT NULL;
 
 CREATE OR REPLACE VIEW portfolio_limits AS
-SELECT c.* EXCLUDE (version, run_id, stored_at, superseded_at), o.late_series
+SELECT c.* EXCLUDE (version, run_id, stored_at, superseded_at), o.late_series, s.unquoted_bonds AS unseen_spreads
 FROM main.limit_versions c
 LEFT JOIN tw_ledger.latest_origins o ON o.series = c.portfolio AND o.origin_date = c.origin_date
+LEFT JOIN (FROM tw_ledger.current_spread_checks WHERE is_too_small) s
+    ON s.series = c.portfolio AND s.origin_date = c.origin_date
 WHERE c.superseded_at IS NULL;
 
 CREATE OR REPLACE VIEW portfolio_risk AS
@@ -71,3 +75,10 @@ SELECT d.portfolio, nullif(d.since, DATE '1800-01-01') AS since, d.definition, c
     coalesce(min(d.since) OVER later > d.since, true) AS is_current
 FROM tw_ledger.definitions d JOIN tw_ledger.run_commits c USING (commit_id)
 WINDOW later AS (PARTITION BY d.portfolio ORDER BY commit_id, d.row_no ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING);
+
+CREATE OR REPLACE VIEW pnl_versions AS
+SELECT p.portfolio, p.basis, p.date, IF(p.withdrawn, NULL, p.amount) AS amount,
+    CAST(row_number() OVER day AS INTEGER) AS version, p.source, p.source_sha256, c.run_id,
+    c.committed_at AS stored_at, lead(c.committed_at) OVER day AS superseded_at
+FROM tw_ledger.desk_pnl p JOIN tw_ledger.run_commits c USING (commit_id)
+WINDOW day AS (PARTITION BY p.portfolio, p.basis, p.date ORDER BY commit_id);

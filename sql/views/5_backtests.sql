@@ -66,3 +66,9 @@ FROM tw_ledger.latest_backtests b
 LEFT JOIN tw_ledger.current_subjects s USING (series)
 GROUP BY b.series, b.level, b.sample, b.end_date, b.model, s.label
 ORDER BY b.series, b.level, b.sample, rank, b.model;
+
+-- The zones in which the desk's own P&L has the greater count. Each is shown in place of the model's.
+CREATE OR REPLACE VIEW tw_ledger.desk_zones AS
+SELECT series, reported_model AS model, level, end_date, basis, zone, exceptions, days AS observations
+FROM tw_ledger.current_pnl_backtests
+WHERE is_greatest AND basis <> 'model';

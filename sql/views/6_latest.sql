@@ -51,14 +51,22 @@ SELECT f.series, s.type, f.model, f.model = s.lead_model AS is_lead, f.level, f.
     f.side * f.var * b.gross AS var_amount,
     f.side * f.es * b.gross AS es_amount,
     f.side * f.expectile * b.gross AS expectile_amount,
-    s.currency, z.verdict AS zone, CAST(z.statistic AS INTEGER) AS exceptions, z.observations,
-    f.status, coalesce(m.outdated, false) AS outdated, f.kind, f.label, z.days_left_out,
-    CASE WHEN f.level < 0.5 THEN 'long' ELSE 'short' END AS side, f.late_series, f.estimated_history
+    s.currency, coalesce(own.zone, z.verdict) AS zone, coalesce(own.exceptions, CAST(z.statistic AS INTEGER)) AS exceptions,
+    coalesce(own.observations, z.observations) AS observations,
+    f.status, coalesce(m.outdated, false) AS outdated, f.kind, f.label,
+    IF(own.basis IS NULL, z.days_left_out, 0) AS days_left_out,
+    CASE WHEN f.level < 0.5 THEN 'long' ELSE 'short' END AS side, f.late_series, f.estimated_history,
+    IF(s.type = 'portfolio' AND z.verdict IS NOT NULL, coalesce(own.basis, 'model'), own.basis) AS zone_basis,
+    IF(is_lead, unseen.unquoted_bonds, NULL) AS unseen_spreads
 FROM newest f
 JOIN tw_ledger.current_subjects s USING (series)
 LEFT JOIN books b USING (book_id)
 LEFT JOIN (SELECT * FROM tw_ledger.latest_backtests WHERE test = 'traffic_light' AND sample = 'last_250') z
     USING (series, model, level)
+LEFT JOIN tw_ledger.desk_zones own
+    ON own.series = f.series AND own.model = f.model AND own.level = f.level AND own.end_date = f.origin_date
+LEFT JOIN (FROM tw_ledger.current_spread_checks WHERE is_too_small) unseen
+    ON unseen.series = f.series AND unseen.origin_date = f.origin_date
 LEFT JOIN tw_ledger.current_marks m
     ON m.series = f.series AND m.model = f.model AND m.origin_date = f.origin_date
     AND m.forecast_commit = f.commit_id

@@ -26,7 +26,7 @@ CREATE OR REPLACE VIEW capital AS
 SELECT series AS portfolio, origin_date, r.var_amount, r.stressed_var_amount, v.stress_from, v.stress_to,
     r.multiplier, r.charge, r.mean_var_amount, r.mean_stressed_var_amount, r.exceptions,
     IF(r.outdated AND r.charge IS NOT NULL, 'outdated', r.status) AS status, v.history_from,
-    r.currency, r.label, r.run_id, r.outdated
+    r.currency, r.label, r.run_id, r.outdated, r.basis
 FROM tw_ledger.current_capital r
 LEFT JOIN tw_ledger.current_stressed_var v USING (series, origin_date);
 
@@ -34,7 +34,7 @@ LEFT JOIN tw_ledger.current_stressed_var v USING (series, origin_date);
 CREATE OR REPLACE VIEW capital_versions AS
 SELECT r.series AS portfolio, r.origin_date, r.var_amount, r.stressed_var_amount, v.stress_from, v.stress_to,
     r.multiplier, r.charge, r.mean_var_amount, r.mean_stressed_var_amount, r.exceptions, r.status, v.history_from,
-    r.currency, r.label, r.run_id, r.outdated, r.version, r.stored_at, r.superseded_at
+    r.currency, r.label, r.run_id, r.outdated, r.version, r.stored_at, r.superseded_at, r.basis
 FROM tw_ledger.versions_of_capital r
 ASOF LEFT JOIN tw_ledger.stressed_var v
     ON v.series = r.series AND v.origin_date = r.origin_date AND v.commit_id <= r.commit_id;

@@ -22,6 +22,7 @@ from tasks.errors import FileError, TailwatchError
 from tasks.ingest import Batch, load_quotes
 from tasks.ingest.loading import SharedFiles
 from tasks.network.proxies import named_proxies
+from tasks.portfolios.pnl_file import read_pnl
 from tasks.portfolios.positions import read_positions
 from tasks.portfolios.trades import read_trades
 from tasks.publish.notify.smtp import send_mail
@@ -86,6 +87,8 @@ def try_inputs(config: Config) -> list[Trial]:
             what = "trades" if book.trades_file else "positions"
             read = partial(_holdings, what, config, book)
             trials.append(partial(tried, f"{name}, {what} {book.holdings_file}", read))
+        if book.pnl_file:
+            trials.append(partial(tried, f"{name}, P&L {book.pnl_file.file}", partial(_pnl, config, name)))
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return list(pool.map(lambda trial: trial(), trials))
 
@@ -107,6 +110,11 @@ def _prices(batches: Sequence[Batch]) -> str:
 def _holdings(what: str, config: Config, book: PortfolioConfig) -> str:
     rows, notes = (read_trades if book.trades_file else read_positions)(config, book)
     return _span(what, rows["date"], notes)
+
+
+def _pnl(config: Config, portfolio: str) -> str:
+    rows, notes = read_pnl(config, portfolio)
+    return _span(f"{' and '.join(rows['basis'].unique())} P&L", rows["date"], notes)
 
 
 def _span(what: str, dates: pd.Series, notes: Sequence[str]) -> str:

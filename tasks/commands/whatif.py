@@ -13,7 +13,7 @@ from riskcore.arrays import position_of, sides_of
 from tasks.config import Config
 from tasks.config.document import conversion_fault, not_among
 from tasks.config.forecast import ForecastKeys
-from tasks.config.portfolio import rate_of
+from tasks.config.portfolio import Limit, rate_of
 from tasks.errors import TailwatchError, UsageError
 from tasks.forecast.official import Panel
 from tasks.forecast.plan import days_to_compute, make_batches, stored_fits
@@ -25,10 +25,15 @@ from tasks.market.factors import Factor
 from tasks.market.legs import NEVER, Leg, included_in
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_subject
+from tasks.portfolios.books import StoredBook
 from tasks.portfolios.currencies import check_currencies
+from tasks.portfolios.history import histories
 from tasks.portfolios.stage import risk_factors, stored_returns
 from tasks.portfolios.valuation import Valuation, needed_on
+from tasks.results.spreads import check_spreads
+from tasks.results.stress import Spells, StressScenarios, tested
 from tasks.run.cores import usable_cores
+from tasks.run.outcomes import too_small
 from tasks.store.groups import Groups
 from tasks.store.inputs import StoredInputs
 from tasks.store.ledger import read_published_ledger
@@ -40,8 +45,12 @@ def _stored_factors(inputs: StoredInputs, portfolio: str, more: Sequence[str]) -
     then = Config.from_recorded(
         inputs.ledger.records("configurations", run_id=inputs.run_id)[0]["configuration"]
     )
-    config, returns, apart = inputs.config, {}, {*ForecastKeys.model_fields, "currency", "history_proxy"}
-    held = [name for name in (*inputs.series_held(portfolio), *more) if name in config.series]
+    config, returns, apart = (
+        inputs.config,
+        {},
+        {*ForecastKeys.model_fields, "currency", "history_proxy", "risk_class"},
+    )
+    held = [name for name in (*inputs.series_behind([portfolio]), *more) if name in config.series]
     for name in {*held, *(config.series[name].history_proxy or name for name in held)}:
         series = config.series[name]
         if name not in then.series or then.series[name].model_dump(exclude=apart) != series.model_dump(
@@ -151,6 +160,8 @@ def with_trades(traded: TradedInputs, trades: Sequence[Trade], factors: Mapping[
         for name in needed_on([leg], factors, day):
             if name not in factors or factors[name].dates[0] > day:
                 raise UsageError(f"{name} has no stored price up to {day}; run `tailwatch run` first")
+        if leg.quote and leg.quote not in factors:
+            raise UsageError(f"{leg.quote} has no stored price; run `tailwatch run` first")
         if leg.maturity and np.datetime64(leg.maturity) <= day:
             raise UsageError(f"{holding} matured on {leg.maturity}, so it cannot be traded")
         keys: dict[str, object] = {"fx": book.fx | ({holding: trade.fx} if trade.fx else {})}
@@ -188,7 +199,12 @@ def _filed(
 
 @dataclass(frozen=True)
 class WhatIf:
-    """`before` and `after` have `level`, `side`, `var_amount` and `es_amount`, as positive losses."""
+    """`before` and `after` have `level`, `side`, `var_amount` and `es_amount`, as positive losses.
+
+    `stress_before` and `stress_after` have the worst `scenario`, its `loss`, and the scenarios `lacking` a
+    figure. Each of the `limits` has its terms, and its `amount`, `utilisation` and `breached` both `before`
+    and `after`.
+    """
 
     portfolio: str
     model: str
@@ -200,6 +216,9 @@ class WhatIf:
     before: list[Record]
     after: list[Record]
     notes: list[str]
+    stress_before: Record
+    stress_after: Record
+    limits: list[Record]
 
 
 def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequence[str] = ()) -> WhatIf:
@@ -212,7 +231,7 @@ def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequenc
         trades = read_trades(inputs, portfolio, texts, rates)
         legs = [Leg(trade.holding, trade.fx, terms=config.contract(trade.holding)) for trade in trades]
         factors = _stored_factors(
-            inputs, portfolio, [name for leg in legs for name in leg.series(config.series)]
+            inputs, portfolio, [name for leg in legs for name in leg.series_read(config.series)]
         )
         day = portfolio_subject(replace(inputs, day=NEVER), portfolio, factors, last["cutoff"]).dates[-1]
         inputs = replace(inputs, day=day)
@@ -245,6 +264,24 @@ def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequenc
             notes.append(
                 f"With these trades, the last day on which every leg has a price is {after.dates[-1]}"
             )
+        scenarios, books = (
+            StressScenarios(config, factors),
+            [_newest_book(each, factors) for each in (before, after)],
+        )
+        figures = [_newest_figures(inputs, each) for each in (before, after)]
+        losses = [_worst_stress(scenarios, book) for book in books]
+        if (gross := np.abs(books[1].exposures).sum()) > 0:
+            var = (
+                sides_of(after.settings.levels) * np.array([row["var_amount"] for row in figures[1]]) / gross
+            )
+            if (check := check_spreads(after, -1, books[1], var)) and check["is_too_small"]:
+                notes.append(f"After the trades, {too_small(check)}")
+        owners = {trade.owner for trade in trades}
+        notes += [
+            f"The trades also change {name}, which has limits of its own"
+            for name, book in config.portfolios.items()
+            if name != portfolio and book.all_limits and owners & set(included_in(config, name))
+        ]
         return WhatIf(
             portfolio=portfolio,
             model=before.settings.reported_model,
@@ -253,10 +290,45 @@ def what_if(config: Config, portfolio: str, texts: Sequence[str], rates: Sequenc
             currency=config.portfolios[portfolio].currency,
             label=after.label or before.label,
             trades=trades,
-            before=_newest_figures(inputs, before),
-            after=_newest_figures(inputs, after),
+            before=figures[0],
+            after=figures[1],
             notes=notes,
+            stress_before=losses[0],
+            stress_after=losses[1],
+            limits=[
+                limit.model_dump(exclude={"amount"})
+                | {"limit_amount": limit.amount}
+                | {"before": _use(limit, figures[0], losses[0]), "after": _use(limit, figures[1], losses[1])}
+                for limit in config.portfolios[portfolio].all_limits
+            ],
         )
+
+
+def _newest_book(subject: Subject, factors: Mapping[str, Factor]) -> StoredBook:
+    assert subject.book is not None
+    columns, day = list(subject.pasts[subject.past_of[-1]].columns), subject.dates[-1:]
+    valuation = Valuation([subject.book.definitions[column] for column in columns], factors, day)
+    units, exposures = subject.book.units[-1, columns], subject.book.exposures[-1, columns]
+    [(_, history)] = histories(valuation, day, exposures[None])
+    return StoredBook(units, exposures, history, len(valuation.dates) - 1)
+
+
+def _worst_stress(scenarios: StressScenarios, book: StoredBook) -> Record:
+    rows = [row for row, _ in tested(scenarios, book, Spells(book, {}), book.valuation.dates[book.row])]
+    known = (row for row in rows if row["status"] in ("ok", "estimated"))
+    worst: Record = min(known, key=lambda row: row["pnl"], default={"scenario": None, "pnl": math.nan})
+    lacking = [row["scenario"] for row in rows if row["status"] == "incomplete"]
+    return {"scenario": worst["scenario"], "loss": 0.0 - worst["pnl"], "lacking": lacking}
+
+
+def _use(limit: Limit, figures: list[Record], stress: Record) -> Record:
+    own = (row[f"{limit.measure}_amount"] for row in figures if row["level"] == limit.level)
+    amount = next(own, stress["loss"])
+    return {
+        "amount": amount,
+        "utilisation": amount / limit.amount,
+        "breached": None if math.isnan(amount) else amount > limit.amount,
+    }
 
 
 def _newest_figures(inputs: StoredInputs, subject: Subject) -> list[Record]:

@@ -48,6 +48,7 @@ def check_curves(curves: Curves, series: Series) -> None:
 
 
 def check_instruments(instruments: Mapping[str, InstrumentConfig], curves: Curves, series: Series) -> None:
+    quoted: dict[str, InstrumentConfig] = {}
     for name, instrument in instruments.items():
         for curve in instrument.curves:
             if curve not in curves:
@@ -59,6 +60,26 @@ def check_instruments(instruments: Mapping[str, InstrumentConfig], curves: Curve
                 raise ValueError(
                     f"instruments.{name}: {key} must be a price, and {price} is a {series[price].kind}"
                 )
+        for kind, quote in instrument.quotes.items():
+            if quote not in series:
+                raise ValueError(f"instruments.{name}.{kind}: {not_among('series', quote, series)}")
+            if series[quote].kind != kind:
+                raise ValueError(
+                    f"instruments.{name}.{kind}: {quote} is a series of {series[quote].kind}s. Name it as "
+                    f'{series[quote].kind} instead, or set kind = "{kind}" in series.{quote}'
+                )
+            terms = quoted.setdefault(quote, instrument)
+            if terms.maturity != instrument.maturity:
+                raise ValueError(
+                    f"instruments.{name}.{kind}: {quote} is also the {kind} of a bond that matures on "
+                    f"{terms.maturity}; give each bond its own series"
+                )
+    for name, own in series.items():
+        if own.kind == "yield" and own.maturity is None and name not in quoted:
+            raise ValueError(
+                f'series.{name}: kind = "yield" and maturity (in years) go together: give both, unless an '
+                "instrument names the series as its yield"
+            )
 
 
 def conversion_fault(
@@ -76,7 +97,12 @@ def conversion_fault(
     return None
 
 
-def check_scenarios(scenarios: Mapping[str, Scenario], curves: Curves, series: Series) -> None:
+def check_scenarios(
+    scenarios: Mapping[str, Scenario],
+    curves: Curves,
+    series: Series,
+    instruments: Mapping[str, InstrumentConfig],
+) -> None:
     for name, scenario in scenarios.items():
         if SPELL_NAME.fullmatch(name):
             raise ValueError(
@@ -84,9 +110,14 @@ def check_scenarios(scenarios: Mapping[str, Scenario], curves: Curves, series: S
                 "finds by itself; choose another name"
             )
         for factor, text in (scenario.shocks or {}).items():
-            if factor not in series and factor not in curves:
-                raise ValueError(f"stress.{name}: {not_among('factor', factor, [*series, *curves])}")
-            kind = KINDS["yield"] if factor in curves else series[factor].rules
+            if factor not in (known := [*series, *curves, *instruments]):
+                raise ValueError(f"stress.{name}: {not_among('factor', factor, known)}")
+            if factor not in (*series, *curves) and not instruments[factor].has_spread:
+                raise ValueError(
+                    f"stress.{name}: {factor} has no spread to shock. Shock its curve or its exchange rate "
+                    "or, if it is a bond, give it price, yield or specific_risk"
+                )
+            kind = series[factor].rules if factor in series else KINDS["yield"]
             if parse_shock(text)[1] != kind.shock_unit:
                 raise ValueError(f"stress.{name}: {factor} {kind.shock_advice.format(text)}")
 
@@ -176,6 +207,7 @@ class Config(Section):
                         f"series.{name}.drivers: a series cannot be its own driver, or list a driver twice; "
                         f"remove {driver!r}"
                     )
+        check_instruments(self.instruments, self.curves, self.series)
         for name, book in self.portfolios.items():
             if name in self.series:
                 raise ValueError(f"{name!r} names both a series and a portfolio; rename one")
@@ -190,8 +222,7 @@ class Config(Section):
         for name in set(self.instruments) & {*self.series, *self.portfolios}:
             raise ValueError(f"{name!r} names both an instrument and a series or portfolio; rename one")
         check_curves(self.curves, self.series)
-        check_instruments(self.instruments, self.curves, self.series)
-        check_scenarios(self.stress, self.curves, self.series)
+        check_scenarios(self.stress, self.curves, self.series, self.instruments)
         check_includes(self.portfolios)
         for name, settings in self.settings.items():
             limits = self.portfolios[name].all_limits if name in self.portfolios else ()
@@ -231,7 +262,8 @@ class Config(Section):
         if (terms := self.instruments.get(holding)) is None:
             return None
         contract = Contract(terms=terms, curves={name: self.curves[name] for name in terms.curves})
-        return json.dumps(contract.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+        keys = contract.model_dump(mode="json", exclude_defaults=True, by_alias=True)
+        return json.dumps(keys, sort_keys=True)
 
     def shocked_series(self, scenario: Scenario) -> dict[str, str]:
         """The scenario's shocks by series.

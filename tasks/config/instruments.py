@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, StrictFloat, model_v
 from riskcore.instruments import Bond, Curve, FixedRate, Forward, Instrument
 from tasks.config.kinds import FactorId
 from tasks.config.section import Section
+from tasks.config.stress import parse_shock
 
 # The name of a curve, or a rate in percent a year.
 Rate = str | Annotated[StrictFloat, Field(gt=-100)]
@@ -53,6 +54,16 @@ class Terms(Section):
         """The series of prices that value it, by the key that names each."""
         return {}
 
+    @property
+    def quotes(self) -> dict[str, str]:
+        """The series of its own market prices, by the kind of each. It can be valued on a day without one."""
+        return {}
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether its spread over its curve is a risk factor."""
+        return False
+
     @abstractmethod
     def build(self, curves: Curves) -> Instrument:
         """One unit of it, in its own currency."""
@@ -66,24 +77,56 @@ class Terms(Section):
         return given
 
 
+def _basis_points(text: Any) -> Any:
+    try:
+        size, unit = parse_shock(text)
+    except ValueError:
+        size, unit = 0.0, ""
+    if unit != "bp" or size < 0:
+        raise ValueError(f'found {text!r}; write the daily deviation in basis points, in quotes, as "2bp"')
+    return text
+
+
 class BondTerms(Terms):
-    """A fixed-rate bond. Its units are face value, and its coupon is in percent a year."""
+    """A fixed-rate bond. Its units are face value, and its coupon is in percent a year.
+
+    `price` is a series of its clean prices for 100 of face value, and `yield` one of its yields to maturity.
+    `specific_risk` is the daily deviation of its spread, for as long as no such series shows it.
+    """
 
     type: Literal["bond"]
     coupon: Annotated[StrictFloat, Field(ge=0, le=100)]
     curve: str
+    price: str | None = None
+    yields: str | None = Field(None, alias="yield")
+    specific_risk: Annotated[str, BeforeValidator(_basis_points)] | None = None
 
     @property
     def curves(self) -> list[str]:
         return [self.curve]
 
-    def build(self, curves: Curves) -> Instrument:
+    @property
+    def quotes(self) -> dict[str, str]:
+        return {kind: name for kind, name in (("price", self.price), ("yield", self.yields)) if name}
+
+    @property
+    def spread_deviation(self) -> float | None:
+        """`specific_risk` as a decimal."""
+        return parse_shock(self.specific_risk)[0] if self.specific_risk else None
+
+    @property
+    def has_spread(self) -> bool:
+        return bool(self.quotes or self.spread_deviation)
+
+    def build(self, curves: Curves) -> Bond:
         return Bond(self.coupon / 100.0, self.maturity, curve_of(self.curve, curves))
 
     @model_validator(mode="after")
     def _in_percent(self) -> Self:
         if 0 < self.coupon < 0.2:
             raise ValueError(f"coupon is in percent: write {100 * self.coupon:g} for {self.coupon:.2%}")
+        if self.price and self.yields:
+            raise ValueError("give either price or yield, but not both")
         return self
 
 

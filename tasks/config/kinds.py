@@ -2,14 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Literal, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from riskcore.arrays import Bools, Floats
 from riskcore.instruments import level_of_rate, move_of_rate
 
-Form = Literal["price", "rate"]
+# "price", "rate", or the spread of a bond: see `tasks.market.legs`.
+Form = str
 
 INDEX_BASE = 100.0
 # A fall to zero or below has no log return, so models see it as a fall to this share of the price.

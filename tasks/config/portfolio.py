@@ -2,9 +2,9 @@
 
 from collections.abc import Container
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from tasks.config.file_options import FileOptions, Texts
 from tasks.config.forecast import ForecastKeys
@@ -47,6 +47,30 @@ class Limit(Section):
         return self
 
 
+def _as_table(given: Any) -> Any:
+    return {"file": given} if isinstance(given, str) else given
+
+
+class PnlFile(FileOptions):
+    """A file of the desk's own P&L. `actual` and `hypothetical` name its columns, if their headers do not.
+
+    Its amounts are multiplied by `scale`: 1000 for a file in thousands, or -1 if losses are positive.
+    """
+
+    file: str
+    actual: str | None = None
+    hypothetical: str | None = None
+    scale: float = 1.0
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not self.scale:
+            raise ValueError("scale cannot be 0")
+        if self.column:
+            raise ValueError("name the column with the key actual or hypothetical, and not with column")
+        return self
+
+
 class PortfolioConfig(FileOptions, ForecastKeys):
     """A book of series: fixed units, fixed weights of a value, a file of positions or trades, or other books.
 
@@ -60,6 +84,7 @@ class PortfolioConfig(FileOptions, ForecastKeys):
     value: PositiveFloat | None = None
     positions_file: str | None = None
     trades_file: str | None = None
+    pnl_file: Annotated[PnlFile, BeforeValidator(_as_table)] | None = None
     ignore: Texts = ()
     fx: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     currency: str | None = None
@@ -79,6 +104,16 @@ class PortfolioConfig(FileOptions, ForecastKeys):
         return self.positions_file or self.trades_file
 
     @property
+    def pnl_options(self) -> PnlFile | None:
+        """`pnl_file`, with the portfolio's options. Those that pick part of a file stay with its holdings."""
+        if self.pnl_file is None:
+            return None
+        shared = {"date_format", "timezone", "decimal", "missing"}
+        shared |= set() if self.holdings_file else {"select", "sheet", "date_column"}
+        lacking = (key for key in shared if getattr(self.pnl_file, key) is None)
+        return self.pnl_file.model_copy(update={key: getattr(self, key) for key in lacking})
+
+    @property
     def stated_legs(self) -> tuple[str, ...]:
         """The legs named in the configuration; none if they come from a file."""
         return tuple(self.positions or self.weights or ())
@@ -94,7 +129,7 @@ class PortfolioConfig(FileOptions, ForecastKeys):
             raise ValueError("weights and value go together: give both, or neither")
         if self.weights and max(map(abs, self.weights.values())) > 10:
             raise ValueError("weights are fractions of value: write 0.4 for 40%")
-        if (self.select or self.ignore) and not self.holdings_file:
+        if ((self.select and not self.pnl_file) or self.ignore) and not self.holdings_file:
             raise ValueError("select and ignore apply to a positions_file or a trades_file; remove them")
         if self.includes:
             for part in set(self.fx) - set(self.includes):

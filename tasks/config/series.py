@@ -22,6 +22,7 @@ from tasks.config.section import Section
 Days = Annotated[StrictInt, Field(ge=0)]
 Factor = Annotated[float, Field(gt=1.0)]
 
+RiskClass = Literal["rates", "currencies", "equities", "commodities", "spreads", "volatility", "other"]
 CalendarName = Literal["trm", "bvc", "nymex", "nyse", "weekdays", "sun-thu"]
 
 
@@ -94,6 +95,7 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
     kind: Literal["price", "yield"] = "price"
     maturity: PositiveFloat | None = None
     currency: str | None = None
+    risk_class: RiskClass | None = None
     history_proxy: str | None = None
     proxy: str | None = None
     simulated: bool = False
@@ -116,6 +118,15 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
         return " ".join(filter(None, (self.kind, self.dated, *marks, self.edition)))
 
     @property
+    def has_price(self) -> bool:
+        """A yield with no maturity has none. It can only be a bond's `yield`, and is not forecast or held."""
+        return self.rules.proportional or self.maturity is not None
+
+    @property
+    def is_forecast(self) -> bool:
+        return self.forecast and self.has_price
+
+    @property
     def uses_range(self) -> bool:
         return self.range and self.rules.proportional
 
@@ -131,7 +142,7 @@ class SeriesConfig(PriceOrigin, ForecastKeys):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if (self.kind == "yield") != (self.maturity is not None):
+        if self.kind != "yield" and self.maturity is not None:
             raise ValueError('kind = "yield" and maturity (in years) go together: give both, or neither')
         if (self.closed or self.open) and self.calendar is None:
             raise ValueError("closed and open change the days of a calendar, so set calendar too")

@@ -22,6 +22,8 @@ def price_files(prices: Mapping[str, pd.Series]) -> dict[str, bytes]:
         "simulated_rbob.csv": _yahoo(prices["RBOB"]),
         "simulated_gasoline_m.csv": _fred(prices["GASOLINE_M"]),
         **{f"simulated_tes_{years}y.csv": _plain(prices[f"TES_{years}Y"]) for years in CURVE},
+        "simulated_tes_long.csv": _plain(prices["TES_LONG_PRICE"], "Precio limpio"),
+        "simulated_pnl.csv": _pnl(prices["actual"], prices["hypothetical"]),
     }
 
 
@@ -61,9 +63,13 @@ def _banrep_csv(prices: pd.Series) -> bytes:
     return table.to_csv(sep=";", decimal=",", date_format="%Y/%m/%d", lineterminator="\n").encode("utf-8-sig")
 
 
-def _plain(rates: pd.Series) -> bytes:
-    table = rates.rename("Tasa cero cupón (simulated)").rename_axis("Fecha")
-    return table.to_csv(lineterminator="\n").encode()
+def _plain(quotes: pd.Series, header: str = "Tasa cero cupón") -> bytes:
+    return quotes.rename(f"{header} (simulated)").rename_axis("Fecha").to_csv(lineterminator="\n").encode()
+
+
+def _pnl(actual: pd.Series, hypothetical: pd.Series) -> bytes:
+    table = pd.DataFrame({"PyG real (simulated)": actual, "PyG hipotético (simulated)": hypothetical})
+    return table.rename_axis("Fecha").to_csv(float_format="%.0f", lineterminator="\n").encode()
 
 
 def _yahoo(prices: pd.Series) -> bytes:

@@ -1,4 +1,4 @@
-"""Five simulated markets, each a GJR-GARCH(1,1) with Student's t shocks, and a zero curve.
+"""Five simulated markets, each a GJR-GARCH(1,1) with Student's t shocks, a curve, a bond and a desk's P&L.
 
 A day's draws depend only on how many weekdays it lies after the start, so a later end extends the same paths.
 """
@@ -10,6 +10,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from riskcore.instruments import TIME, Bond, Curve, level_of_rate
 from tasks.config.series import CalendarName, SeriesConfig
 from tasks.market.calendars import Calendar, calendar_of
 
@@ -54,6 +55,7 @@ CORRELATION = np.array(
 # By years: the point's usual rate, and its daily volatility, both in percent.
 CURVE = {1: (8.5, 0.05), 5: (9.8, 0.07), 10: (10.5, 0.075)}
 RATE_PULL = 0.002
+SPREAD_VOLATILITY, SPREAD_PULL = 0.02, 0.02
 
 
 def calendar_named(name: CalendarName) -> Calendar:
@@ -90,14 +92,43 @@ def simulate(start: date, today: date) -> dict[str, pd.Series]:
     )
     shares = (1400.0 * np.exp(colcap)).round(2)
     shares.iloc[BAD_PRINT_DAY : BAD_PRINT_DAY + 1] *= BAD_PRINT_FACTOR
+    dollar, bonds, rates = (3700.0 * np.exp(trm)).round(2), (300.0 * np.exp(tes)).round(3), _zero_rates(tes)
     return {
-        "TRM": (3700.0 * np.exp(trm)).round(2),
+        "TRM": dollar,
         "COLCAP": shares.round(2),
-        "IDXTES": (300.0 * np.exp(tes)).round(3),
+        "IDXTES": bonds,
         "RBOB": (2.1 * np.exp(fuel + CONTRACT_PREMIUM[fuel.index.month - 1])).round(4),
         "GASOLINE_M": (2.1 * np.exp(fuel + spread)).round(4),
-        **_zero_rates(tes),
+        **rates,
+        "TES_LONG_PRICE": _clean_prices(rates, start),
+        **_desk_pnl({"COLCAP": 1400.0 * np.exp(colcap), "IDXTES": bonds, "TRM": dollar}),
     }
+
+
+def _clean_prices(rates: dict[str, pd.Series], start: date) -> pd.Series:
+    """Of the demo's long bond, whose spread over the curve wanders around zero."""
+    days = rates["TES_1Y"].index
+    steps = np.append(
+        0.0, SPREAD_VOLATILITY * np.random.default_rng([SEED, 2]).standard_normal(len(days) - 1)
+    )
+    spread = pd.Series(steps).ewm(alpha=SPREAD_PULL, adjust=False).mean()
+    levels = {name: level_of_rate(each.to_numpy() / 100) for name, each in rates.items()}
+    levels["spread"] = level_of_rate(spread.to_numpy() / SPREAD_PULL / 100)
+    levels[TIME] = days.to_numpy("datetime64[D]").astype(np.float64)
+    bond = Bond(0.0725, date(start.year + 14, 10, 18), Curve(tuple(CURVE), tuple(rates))).with_spread(
+        "spread"
+    )
+    return pd.Series(100 * bond.clean_price(levels), days).round(3)
+
+
+def _desk_pnl(prices: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """Of `colombia`. Its accounts use slightly different prices, and its trades earn a little."""
+    returns = pd.DataFrame(prices).sort_index().ffill().pct_change().dropna()
+    noise, trades = np.random.default_rng([SEED, 3]).standard_normal((len(returns), 2)).T
+    hypothetical = (
+        1e10 * (0.4 * returns["COLCAP"] + 0.4 * returns["IDXTES"] + 0.2 * returns["TRM"]) + 4e6 * noise
+    )
+    return {"hypothetical": hypothetical.round(), "actual": (hypothetical + 1e6 + 6e6 * trades).round()}
 
 
 def _zero_rates(bonds: pd.Series) -> dict[str, pd.Series]:

@@ -139,6 +139,7 @@ def book_rows(schedule: Schedule, days: Ints) -> Rows:
         "terms": _texts([each.terms for each in book.definitions], leg),
         "units": book.units[day, leg],
         "exposure": book.exposures[day, leg],
+        "market_value": book.values[day, leg],
         "is_hedge": book.hedges[day] == leg,
     }
 

@@ -18,6 +18,11 @@ from tasks.market.calendars import HOLIDAY_DAYS, WEEKDAYS, Calendar, Dates, cale
 _SAME_SPLIT_ROWS = 5
 
 
+def as_before(logs: Floats, before: Floats) -> Floats:
+    """`before`, wherever the `logs` differ from it only in their last bits."""
+    return np.where(np.abs(logs - before) <= 4 * np.spacing(np.abs(before)), before, logs)
+
+
 @dataclass(frozen=True)
 class Split:
     """Positions count new shares from `day`.
@@ -61,6 +66,7 @@ class Factor:
         dates, values = days["date"].to_numpy("datetime64[D]"), days["value"].to_numpy()
         worth = prices + days["dividend"].fillna(0.0).to_numpy()
         moves = np.append(np.nan, np.log(splits[1:] * worth[1:] / prices[:-1]))
+        moves = as_before(moves, days["log_return"].to_numpy()) if config.rules.proportional else moves
         return cls(
             id=FactorId(name),
             config=config,

@@ -1,6 +1,7 @@
 """The legs of a portfolio, and their instruments. A total has the legs of the portfolios that it includes."""
 
 import json
+import zlib
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,9 +9,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from riskcore.instruments import Converted, Divided, Future, Instrument, Spot
+from riskcore.instruments import Bond, Converted, Divided, Future, Instrument, Spot
 from tasks.config import Config
 from tasks.config.instruments import Contract, CurveConfig
+from tasks.config.kinds import FactorId
 from tasks.config.portfolio import rate_of
 from tasks.market.factors import Factor
 
@@ -62,6 +64,19 @@ class Leg:
         return self.contract.terms.maturity if self.contract else None
 
     @property
+    def quote(self) -> str | None:
+        """The series of a bond's own market prices or yields."""
+        return next(iter(self.contract.terms.quotes.values()), None) if self.contract else None
+
+    @cached_property
+    def spread(self) -> FactorId | None:
+        """The risk factor of a bond's spread, if it has one. Legs on the same quotes and terms share it."""
+        if self.contract is None or not self.contract.terms.has_spread:
+            return None
+        own = f"{self.terms}{self.quote or self.holding}"
+        return FactorId(self.quote or next(iter(self._own_series)), f"spread {zlib.crc32(own.encode()):08x}")
+
+    @property
     def rates(self) -> tuple[str, ...]:
         """All that convert it, innermost first, as the configuration writes them."""
         return (self.fx, *self.conversions) if self.fx else self.conversions
@@ -71,19 +86,30 @@ class Leg:
         return replace(self, path=(part, *self.path), conversions=(*self.conversions, *filter(None, [rate])))
 
     def series(self, known: Container[str]) -> dict[str, np.datetime64]:
-        """The series that value the leg, each with the day from which it no longer does."""
+        """The series that the leg needs every day, each with the day from which it no longer does."""
         return self._own_series | {rate_of(rate, known)[0]: NEVER for rate in self.rates}
+
+    def series_read(self, known: Container[str]) -> list[str]:
+        """Those series, and its `quote`."""
+        return [*self.series(known), *filter(None, [self.quote])]
+
+    def on_its_curves(self, needed: Container[str]) -> Instrument:
+        """One unit of its contract, in its own currency and without a spread."""
+        assert self.contract
+        curves = {
+            name: CurveConfig(points={years: of for years, of in curve.points.items() if of in needed})
+            for name, curve in self.contract.curves.items()
+        }
+        return self.contract.terms.build(curves)
 
     def instrument(self, factors: Mapping[str, Factor], needed: Container[str]) -> Instrument:
         """One unit of it. The points of its curves that are not `needed` are left out."""
         instrument: Instrument
         rates = [rate_of(rate, factors) for rate in self.rates]
-        if contract := self.contract:
-            curves = {
-                name: CurveConfig(points={years: of for years, of in curve.points.items() if of in needed})
-                for name, curve in contract.curves.items()
-            }
-            instrument = contract.terms.build(curves)
+        if self.contract:
+            instrument = self.on_its_curves(needed)
+            if self.spread and isinstance(instrument, Bond):
+                instrument = instrument.with_spread(self.spread)
         else:
             own = rates.pop(0)[0] if self.fx and not rates[0][1] else None
             instrument = (Future if factors[self.holding].config.is_future else Spot)(self.holding, own)

@@ -68,7 +68,7 @@ class Past:
     `returns` has a column for each leg of the set, and `columns` gives the index of those legs in the `Book`.
     If the book is modelled by factor, `returns` has a column for each of its `factors` instead. `series` are
     those that value the legs, and `carry` is the part of the returns that comes from the passing of time, if
-    any does.
+    any does. Of the `series`, the book can do without a day's price of those in `quotes`.
     """
 
     dates: Dates
@@ -76,6 +76,7 @@ class Past:
     columns: tuple[int, ...] = ()
     factors: tuple[str, ...] = ()
     series: tuple[str, ...] = ()
+    quotes: tuple[str, ...] = ()
     carry: Floats | None = None
     ranges: Floats | None = None
     drivers: Floats | None = None
@@ -86,7 +87,8 @@ class Past:
 class Book:
     """A portfolio's positions, held from each day's close into the next day.
 
-    `units`, `exposures` and `leg_carry` have shape (days, legs). Exposures are in the portfolio's currency.
+    `units`, `exposures`, `values` and `leg_carry` have shape (days, legs). Exposures and market values are in
+    the portfolio's currency.
     `leg_carry` is each leg's gain by the next day if no factor moves, divided by the book's gross exposure.
 
     `hedges`, `traded` and `widening` have one entry for each day. `hedges` is the index of the hedge leg, or
@@ -101,6 +103,7 @@ class Book:
     instruments: tuple[str, ...]
     units: Floats
     exposures: Floats
+    values: Floats
     hedges: Ints
     traded: Bools
     widening: Floats

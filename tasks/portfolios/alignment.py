@@ -65,13 +65,14 @@ def _laid_out(
     config, settings, legs = inputs.config, inputs.config.settings[name], holdings.legs
     rows = rows_held(holdings, factors, dates)
     shape = (len(dates), len(legs))
-    unit_exposures, growth, rates = np.zeros(shape), np.zeros(shape), np.ones(shape)
+    (unit_exposures, unit_values, growth), rates = np.zeros((3, *shape)), np.ones(shape)
     excluded, valued = np.full(len(dates), None, dtype=object), []
     for own, columns in _alike(holdings, factors, dates, rows):
         followed, cells = own[own + 1 < len(dates)], np.ix_(own, columns)
         valuation = Valuation([legs[each] for each in columns], factors, dates[np.union1d(own, followed + 1)])
         origins, targets = valuation.rows_of(dates[own]), valuation.rows_of(dates[followed + 1])
         unit_exposures[cells], rates[cells] = valuation.exposures(origins), valuation.conversions(origins)
+        unit_values[cells] = valuation.values(origins)
         if len(followed):
             growth[np.ix_(followed + 1, columns)] = valuation.growth(origins[: len(followed)], targets)[0]
         unreal = ~valuation.real[targets]
@@ -108,6 +109,7 @@ def _laid_out(
     traded = np.append(False, (np.diff(holdings.amounts[rows], axis=0) != 0).any(axis=1))
     hedges = _hedges(inputs, name, legs, np.append(dates[1:], next_dates[-1]), exposures, holdings.held[rows])
     series = {each: factors[each].config for past in pasts for each in past.series}
+    daily = [each for each in pasts[past_of[-1]].series if each not in pasts[past_of[-1]].quotes]
     subject = Subject(
         name=name,
         settings=settings,
@@ -119,15 +121,17 @@ def _laid_out(
         ordinals=ordinals,
         returns=np.where(pd.isna(excluded), _book_returns(weights, growth), np.nan),
         excluded=excluded,
-        hours=tuple({hours_of(config, series[each]) for each in pasts[past_of[-1]].series}),
+        hours=tuple({hours_of(config, series[each]) for each in daily}),
         pasts=tuple(pasts),
         past_of=past_of,
-        awaited={each: factors[each].next_dates[-1] for each in pasts[past_of[-1]].series},
+        awaited={each: factors[each].next_dates[-1] for each in daily},
         book=Book(
             tuple(legs),
             tuple(kinds),
             units,
             exposures,
+            exposures * np.divide(unit_values, unit_exposures, out=unit_values, where=unit_exposures != 0)
+            + 0.0,
             hedges,
             traded,
             widening,
@@ -163,7 +167,7 @@ def _revaluation(valuation: Valuation, row: int, target: np.datetime64) -> Reval
     A book with no positions keeps its last legs, which may have matured. They are then valued a year before
     maturity, so that models still have something to work on.
     """
-    book = valuation.revaluation(row, float((target - valuation.dates[row]) / DAY))
+    book = valuation.modelled(row, float((target - valuation.dates[row]) / DAY))
     ends = min((day_number(leg.maturity) for leg in book.legs if leg.maturity), default=np.inf)
     return replace(book, day=ends - 365) if book.day >= ends else book
 

@@ -1,6 +1,6 @@
 """The books as they were stored with each forecast, valued at today's prices on their own terms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +39,21 @@ class _Alike:
     origins: Dates
 
 
+@dataclass(frozen=True)
+class DaysHeld:
+    """Books of the same legs, each held from a row in `first` to one in `last` of the `valuation`.
+
+    `places` are the rows of their legs among all that are stored. They and the `exposures` are (books, legs).
+    """
+
+    valuation: Valuation
+    book_ids: Ints
+    places: Ints
+    exposures: Floats
+    first: Ints
+    last: Ints
+
+
 class StoredBooks:
     """All the stored books of a portfolio. One that needs a series without prices cannot be valued."""
 
@@ -52,7 +67,7 @@ class StoredBooks:
             places = same.reshape(-1, len(self._places[self._ids[same[0]]]))
             legs = inputs.legs_of_books(rows.iloc[places[0]])
             origins = rows["origin_date"].to_numpy("datetime64[D]")[places[:, 0]]
-            if all(name in factors for leg in legs for name in leg.series(factors)):
+            if all(name in factors for leg in legs for name in leg.series_read(factors)):
                 self._groups += [
                     _Alike(legs, places[own], origins[own]) for own in by_need(legs, factors, origins)
                 ]
@@ -71,10 +86,20 @@ class StoredBooks:
 
     def pnl(self) -> pd.DataFrame:
         """`book_id`, `leg`, `pnl` and `estimated`: each leg's P&L over the portfolio's next day, or NaN."""
-        dates, growth = self._subject.dates, np.full(len(self._rows), np.nan)
+        growth = np.full(len(self._rows), np.nan)
         estimated, valued = np.zeros((2, len(self._rows)), dtype=bool)
         for group in self._groups:
             valued[group.places] = True
+        for held in self.days_held():
+            growth[held.places], estimated[held.places] = held.valuation.growth(held.first, held.last)
+        return self._rows[["book_id", "leg"]].assign(pnl=self._exposures * growth, estimated=estimated)[
+            valued
+        ]
+
+    def days_held(self) -> Iterator[DaysHeld]:
+        """The books whose next day has come, and in which something really moved."""
+        dates = self._subject.dates
+        for group in self._groups:
             day = np.searchsorted(dates, group.origins, side="right")
             known = (day < len(dates)) & (dates[day - 1] == group.origins) & self._priced(group)
             if known.any():
@@ -82,12 +107,11 @@ class StoredBooks:
                 valuation = Valuation(group.legs, self._factors, np.union1d(origins, targets))
                 first, last = valuation.rows_of(origins), valuation.rows_of(targets)
                 real_so_far = np.cumsum(valuation.real)
-                moved = (real_so_far[last] > real_so_far[first])[:, None]
-                gained, guessed = valuation.growth(first, last)
-                growth[places], estimated[places] = np.where(moved, gained, np.nan), guessed & moved
-        return self._rows[["book_id", "leg"]].assign(pnl=self._exposures * growth, estimated=estimated)[
-            valued
-        ]
+                if (moved := real_so_far[last] > real_so_far[first]).any():
+                    own = places[moved]
+                    yield DaysHeld(
+                        valuation, self._ids[own[:, 0]], own, self._exposures[own], first[moved], last[moved]
+                    )
 
     def _priced(self, group: _Alike) -> np.ndarray:
         needed = needed_on(group.legs, self._factors, group.origins[0])

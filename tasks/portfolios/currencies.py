@@ -17,7 +17,7 @@ def check_currencies(config: Config, portfolio: str, leg: Leg) -> Iterator[str]:
     contract, owners = leg.contract, [*reversed(leg.path), portfolio]
     quoted_as = next(iter(leg.series(config.series)))
     is_rate = contract is None or "fx" in contract.terms.prices
-    currency = config.series[quoted_as].currency
+    currency = config.series[leg.quote or quoted_as].currency or config.series[quoted_as].currency
     for inner, owner in zip([leg.holding, *owners], owners, strict=False):
         book, what = config.portfolios[owner], f"{inner} in {owner}" if owner != portfolio else inner
         if inner not in book.fx:

@@ -8,6 +8,9 @@ x is the move of its `history_proxy`, or else of the book's older factors. β an
 from its own first year. The noise is Student's t, seeded by the series and the date. s is at least 1, and
 grows with the volatility of x. Only the returns from before the origin's month are used, so there is no
 look-ahead, and the estimates change once a month until the factor is a year old.
+
+Part of a bond's spread undoes the noise in its curve. That part reverses within days, so the `paths` of a
+young spread leave it out.
 """
 
 from collections.abc import Iterator
@@ -22,6 +25,7 @@ from tasks.config.kinds import FactorId
 from tasks.market.calendars import DAY, WEEKDAYS, Dates
 from tasks.market.factors import Factor
 from tasks.market.subjects import Past
+from tasks.portfolios.spreads import LASTING_DAYS
 from tasks.portfolios.valuation import TOGETHER, Valuation, first_common_day, material
 from tasks.store.fingerprints import mix, of_names
 
@@ -66,8 +70,19 @@ class History:
         self.dates: Dates = self._days[np.append(self._first, self._rows)]
 
     @cached_property
-    def past(self) -> Past:
-        """What models are given: the log returns on `dates[1:]`, each on the scale of one of its own days."""
+    def moves(self) -> Floats:
+        """The factors' moves on `dates[1:]`, as `Valuation.modelled` takes them."""
+        moves = self._daily.copy()
+        for name, spread in self.valuation.spreads.items():
+            if spread.quote:
+                rows = np.maximum(self._rows - len(self._days) + len(spread.loadings), 0)
+                own, *points = self.valuation.places((name, *spread.points))
+                moves[:, own] += (spread.loadings[rows] * moves[:, points]).sum(axis=1)
+        return moves
+
+    @cached_property
+    def _daily(self) -> Floats:
+        """The factors' moves on `dates[1:]`, each on the scale of one of its own days."""
         valuation, marks, rows = self.valuation, self._marks, self._rows
         closed = np.cumsum(np.vstack([np.zeros(len(valuation.factors)), marks.closed[rows]]), axis=0)
         ends = np.arange(1, len(rows) + 1)
@@ -78,14 +93,25 @@ class History:
         # A move on a day when only negligible legs traded joins that of the book's next day.
         between = self._between[(self._between > self._first) & (self._between < rows.max(initial=0))]
         np.add.at(moves, np.searchsorted(rows, between), marks.daily_moves[between])
-        if self._known:
-            moves += np.add(*self._estimates)[rows]
+        if self._known or valuation.spreads:
+            moves += self._estimates[:, rows].sum(axis=0)
+        return np.asarray(moves)
+
+    @cached_property
+    def past(self) -> Past:
+        """What models are given: the log returns of the factors, or else of the legs."""
+        valuation, marks, rows, moves = self.valuation, self._marks, self._rows, self.moves
         series = tuple(dict.fromkeys(each.id.series for each in valuation.factors.values()))
         carry = np.diff(self._carry[np.append(self._first, rows)], axis=0)
         if valuation.by_factor:
-            factors = tuple(valuation.factors)
+            daily = {each.id.series for name, each in valuation.factors.items() if name in valuation.market}
             return Past(
-                self.dates[1:], moves, factors=factors, series=series, carry=carry if carry.any() else None
+                self.dates[1:],
+                moves,
+                factors=tuple(valuation.factors),
+                series=series,
+                quotes=tuple(name for name in series if name not in daily),
+                carry=carry if carry.any() else None,
             )
         levels, moved = valuation.named(marks.levels[rows - 1]), valuation.named(moves)
         returns = np.column_stack([log_return(leg, levels, moved) for leg in valuation.instruments])
@@ -95,7 +121,9 @@ class History:
     @cached_property
     def paths(self) -> Floats:
         """Each factor's cumulative move up to each of `dates`, without carry."""
-        return self._paths(self._marks.moves + sum(self._estimates) if self._known else self._marks.moves)
+        if not (self._known or self.valuation.spreads):
+            return self._paths(self._marks.moves)
+        return self._paths(self._marks.moves + sum(self._estimates[:2]))
 
     @cached_property
     def expected_paths(self) -> Floats:
@@ -123,7 +151,7 @@ class History:
         """The factor by which holidays make the next day's P&L more volatile than usual. It is at least 1.
 
         A leg whose market is closed hedges nothing that day. When it reopens, its move covers all the
-        weekdays that it missed. `origins` are rows of the valuation.
+        weekdays that it missed. So does the next quote of a bond. `origins` are rows of the valuation.
         """
         valuation = self.valuation
         factors = [list(valuation.factors.values())[column] for column in self._own_columns]
@@ -133,16 +161,26 @@ class History:
         so_far = np.cumsum(closed & (self._real & WEEKDAYS.is_open(valuation.dates))[:, None], axis=0)
         missed = (so_far - np.maximum.accumulate(np.where(closed, 0, so_far), axis=0))[origins]
 
+        unquoted = np.zeros(missed.shape)
+        for name, spread in valuation.spreads.items():
+            unquoted[:, valuation.places([name])[0]] = spread.missed[origins]
+
         factor, known = np.ones(len(origins)), np.searchsorted(self.dates[1:], days, side="right")
-        for day in np.flatnonzero((~trades | (missed > 0)).any(axis=1) & (known >= FEWEST_RECENT_DAYS)):
-            recent, held = self.past.returns[max(known[day] - RECENT_DAYS, 0) : known[day]], weights[day]
+        unusual = (~trades | (missed + unquoted > 0)).any(axis=1)
+        for day in np.flatnonzero(unusual & (known >= FEWEST_RECENT_DAYS)):
+            rows, held = slice(max(known[day] - RECENT_DAYS, 0), known[day]), weights[day]
+            recent = self.past.returns[rows]
             if valuation.by_factor:
-                held = total(held, valuation.revaluation(origins[day]).slopes)
+                held = total(held, valuation.modelled(origins[day]).slopes)
             trading = held * trades[day]
             usual, target, catching_up = (
                 np.square((recent * each).sum(axis=1)).sum()
                 for each in (held, trading, trading * np.sqrt(missed[day]))
             )
+            if unquoted[day].any():
+                path = (self.paths[rows.start : rows.stop + 1] * trading * np.sqrt(unquoted[day])).sum(axis=1)
+                lasting = np.square(path[LASTING_DAYS:] - path[:-LASTING_DAYS]).mean() / LASTING_DAYS
+                catching_up += lasting * len(recent)
             if target + catching_up > usual > 0:
                 factor[day] = np.sqrt((target + catching_up) / usual)
         return factor
@@ -162,12 +200,19 @@ class History:
         return np.asarray((np.cumsum(moves, axis=0) - self._carry)[np.append(self._first, self._rows)])
 
     @cached_property
-    def _estimates(self) -> tuple[Floats, Floats]:
-        """The expected moves and the noise. Both are 0 except before a young factor's first price."""
-        factors, days = self.valuation.factors, self._days
-        expected, noise = np.zeros((2, *self._marks.moves.shape))
+    def _estimates(self) -> Floats:
+        """The expected moves that last, the noise, and those that reverse, as (3, days, factors).
+
+        All are 0, except before a young factor's first price and for a bond's `specific_risk`.
+        """
+        factors, spreads, days = self.valuation.factors, self.valuation.spreads, self._days
+        expected, noise, reversing = estimates = np.zeros((3, *self._marks.moves.shape))
+        specific = {name: each for name, each in spreads.items() if not each.quote}
         names, counts = list(factors), np.isin(np.arange(len(days)), self._rows)
-        order = sorted(range(len(names)), key=lambda column: factors[names[column]].dates[0])
+        order = sorted(
+            self.valuation.places(name for name in names if name not in specific),
+            key=lambda column: factors[names[column]].dates[0],
+        )
         older = [column for column in order if names[column] not in self._known]
         for column in (column for column in order if names[column] in self._known):
             factor, known = factors[names[column]], self._known[names[column]]
@@ -184,9 +229,20 @@ class History:
                 usual = sample if len(sample) >= FEWEST_OWN_DAYS else np.flatnonzero(absent)[-OWN_DAYS:]
                 draws = _student(mix(of_names(factor.id.series), days[rows]))
                 expected[rows, column] = others[rows] @ slopes
-                noise[rows, column] = size * _turbulence(others, usual)[rows] * draws
+                noise[rows, column] = size * draws
+                # A bond may be held before its first quote, so its last absent days may be yet to come.
+                if usual is sample or names[column] not in spreads:
+                    noise[rows, column] = size * _turbulence(others, usual)[rows] * draws
+                if names[column] in spreads:
+                    on_curve = np.isin(older, self.valuation.places(spreads[names[column]].points))
+                    reversing[rows, column] = others[rows] @ (slopes * on_curve)
+                    # In a hedge this noise is all the risk, so its size gets a margin for its sampling error.
+                    noise[rows, column] *= 1.0 + (len(sample) >= FEWEST_OWN_DAYS) / np.sqrt(len(sample) or 1)
             older.append(column)
-        return expected, noise
+        expected -= reversing
+        for name, spread in specific.items():
+            noise[:, names.index(name)] = np.where(counts, spread.specific_moves(days), 0.0)
+        return estimates
 
 
 def histories(valuation: Valuation, origins: Dates, exposures: Floats) -> Iterator[tuple[Ints, History]]:

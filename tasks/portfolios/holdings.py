@@ -24,7 +24,7 @@ def position_history(inputs: StoredInputs, name: str, factors: Mapping[str, Fact
     config, held = inputs.config, inputs.amounts(name)
     if not held.table.size:
         raise TailwatchError("it has no positions")
-    series = [list(column.leg.series(factors)) for column in held.columns]
+    series = [column.leg.series_read(factors) for column in held.columns]
     ever, usable = held.table.any(axis=0), np.array([set(own) <= set(factors) for own in series])
     # Every leg held up to the cutoff must have prices. A leg that is only held later is left out until it has
     # some. Only a leg that is no longer held may have left the configuration.
@@ -38,7 +38,9 @@ def position_history(inputs: StoredInputs, name: str, factors: Mapping[str, Fact
                 raise TailwatchError(f"its positions hold an {not_among('series', each, config.holdable)}")
             if each not in factors:
                 raise TailwatchError(f"it needs {each}, which has no prices")
-            if each != leg.holding and factors[each].offsets.any():
+            if each == leg.holding and not factors[each].config.has_price:
+                raise TailwatchError(f"{each} is the yield of a bond; hold that bond instead")
+            if each not in (leg.holding, leg.quote) and factors[each].offsets.any():
                 raise TailwatchError(f"{each} is an exchange rate, so reject its price of zero or less")
     kept = np.flatnonzero(ever & usable if (ever & usable).any() else usable)
     return Amounts(held.dates, [held.columns[column] for column in kept], held.table[:, kept])

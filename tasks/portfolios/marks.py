@@ -41,6 +41,15 @@ class Marks:
         padded = {name: np.pad(each, before) for name, each in vars(self).items()}
         return Marks(**padded | {"levels": np.pad(self.levels, before, "edge")})
 
+    def columns(self, places: Sequence[int]) -> "Marks":
+        return Marks(**{name: each[:, places] for name, each in vars(self).items()})
+
+    def beside(self, others: Sequence["Marks"]) -> "Marks":
+        """With the columns of the `others` after its own."""
+        return Marks(
+            **{name: np.hstack([vars(each)[name] for each in (self, *others)]) for name in vars(self)}
+        )
+
 
 def mark(factors: Sequence[Factor], days: Dates) -> Marks:
     """Mark the factors on `days`.

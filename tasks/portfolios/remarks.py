@@ -1,6 +1,7 @@
 """Notes about a portfolio's newest figure that the user should see even though nothing has failed."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -19,6 +20,8 @@ from tasks.store.runs import Run
 
 # For this long after a leg's unit changed, each run asks for its position to be checked.
 _REMINDER = timedelta(days=31)
+# The bounds of a bond's quoted value over its value on the curve, and a spread that is remarked on.
+_LEAST_RATIO, _MOST_RATIO, _WIDE_SPREAD = 0.2, 2.0, 0.05
 _CHECK = "check that its position is in the new unit"
 
 
@@ -38,6 +41,7 @@ def remarks_on(run: Run, scope: Scope, subject: Subject, factors: Mapping[str, F
         if _is_yahoo_currency(run.config.series[rate])
     ]
     remarks += _maturities(run, scope, subject, named)
+    remarks += dict.fromkeys(_quotes(subject, factors))
     remarks += dict.fromkeys(each for leg in legs for each in check_currencies(run.config, subject.name, leg))
     if young := subject.book.estimated_history[-1]:
         remarks.append(f"its figure rests partly on estimates for the days before the first price of {young}")
@@ -57,6 +61,36 @@ def remarks_on(run: Run, scope: Scope, subject: Subject, factors: Mapping[str, F
                 if finding["series"] == leg.holding
             ]
     return [*remarks, *_trades_in_gaps(run, subject, factors), *_positions_not_used(run, subject, factors)]
+
+
+def _quotes(subject: Subject, factors: Mapping[str, Factor]) -> Iterator[str]:
+    """A quote that is far from the curve is an error, since it is nearly always in another unit."""
+    assert subject.book is not None
+    day, today = subject.dates[-1:], subject.book.revaluations.get(len(subject.dates) - 1)
+    for place, column in enumerate(subject.pasts[subject.past_of[-1]].columns):
+        leg = subject.book.definitions[column]
+        if not (today and leg.quote and leg.spread and subject.book.exposures[-1, column]):
+            continue
+        quote, at = factors[leg.quote], today.factors.index(leg.spread)
+        if (row := quote.last_row(day)[0]) < 0:
+            yield f"{leg.holding} has no quote yet, so it is valued on its curve"
+            continue
+        bare = replace(today, levels=np.where(np.arange(len(today.levels)) == at, 1.0, today.levels))
+        ratio, spread = today.exposures[place] / bare.exposures[place], 1.0 / today.levels[at] - 1.0
+        found = f"at the quote {quote.values[row]:g} of {leg.quote}, {leg.holding} is worth {ratio:.0%}"
+        found += " of its value on its curve"
+        if not _LEAST_RATIO <= ratio <= _MOST_RATIO:
+            raise TailwatchError(
+                f"{found}. price takes clean prices for 100 of face value, and yield takes percent; "
+                "correct the key, or the scale of the series"
+            )
+        if abs(spread) > _WIDE_SPREAD and abs(ratio - 1.0) > _WIDE_SPREAD:
+            yield f"{found}, so check its coupon, its maturity and its series"
+        if quote.dates[row] < day[0]:
+            yield (
+                f"{leg.holding} has had no quote since {quote.dates[row]}, so it follows its curve at that "
+                "day's spread"
+            )
 
 
 def _trades_in_gaps(run: Run, subject: Subject, factors: Mapping[str, Factor]) -> Iterator[str]:

@@ -15,6 +15,7 @@ from tasks.market.legs import included_in
 from tasks.market.subjects import Subject
 from tasks.portfolios.alignment import portfolio_label, portfolio_subject
 from tasks.portfolios.books import StoredBooks
+from tasks.portfolios.pnl_file import take_in_pnl
 from tasks.portfolios.positions import read_positions
 from tasks.portfolios.record import adopt_earlier_runs, record_definition
 from tasks.portfolios.remarks import remarks_on
@@ -201,9 +202,15 @@ def align_portfolios(
 def store_pnl(
     run: Run, subjects: Mapping[str, Subject], factors: Mapping[str, Factor], problems: Problems
 ) -> None:
-    """Store the P&L of every stored book that is new or has changed."""
+    """Store the P&L of every stored book that is new or has changed, and the desk's own.
+
+    A faulty `pnl_file` fails its portfolio only now, so that tonight's forecast is still made.
+    """
     changed = []
     for name, subject in subjects.items():
+        if run.config.portfolios[name].pnl_file:
+            with problems.of(name):
+                problems.notes[name] += take_in_pnl(run, name)
         with problems.of(name):
             wanted = StoredBooks(run.inputs, subject, factors).pnl()
             stored = run.ledger.frame("leg_results", portfolio=name)
@@ -223,7 +230,7 @@ def _described(run: Run) -> pd.DataFrame:
             if book
             else config.series[name].label
         )
-        forecast = bool(book) or config.series[name].forecast
+        forecast = bool(book) or config.series[name].is_forecast
         rows.append(
             {
                 "series": name,

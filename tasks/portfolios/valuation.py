@@ -1,18 +1,20 @@
 """Values one set of legs through time: the exposure of a unit, and its P&L."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
 
 from riskcore.arrays import Bools, Floats, Ints
-from riskcore.instruments import TIME, Factors, Instrument, Revaluation, growth
+from riskcore.instruments import TIME, Bond, Factors, Instrument, Revaluation, growth
 from tasks.config.portfolio import rate_of
 from tasks.market.calendars import DAY, Dates
 from tasks.market.factors import Factor
 from tasks.market.legs import Leg
 from tasks.market.subjects import NO_PRICE
 from tasks.portfolios.marks import mark
+from tasks.portfolios.spreads import Spread
 
 # Series that begin within this time of each other differ only by their holidays, and are taken to begin
 # together.
@@ -48,7 +50,8 @@ class Valuation:
     """The legs on every day on which one of their factors has a price, and on `more_days`.
 
     Its factors are those that the legs are exposed to on the first of `more_days`. It begins with the oldest
-    of them. Arrays have a row for each of `dates`, and a column for each leg.
+    of them. Arrays have a row for each of `dates`, and a column for each leg. The last
+    factors are the `spreads` of its bonds.
 
     Models are given the moves of the factors if it is `by_factor`, and otherwise those of the legs. It is so
     for a total, and for a book that holds an instrument.
@@ -59,14 +62,33 @@ class Valuation:
         self.legs, self.instruments = legs, [leg.instrument(factors, needed) for leg in legs]
         self.by_factor = any(leg.path or leg.terms for leg in legs)
         self.market = factors
-        self.factors = {name: factors[name] for each in self.instruments for name in each.factors}
+        self.factors = {
+            name: factors[name] for each in self.instruments for name in each.factors if name in factors
+        }
         starts = np.array([factor.dates[0] for factor in self.factors.values()])
         dates = reduce(np.union1d, (factor.dates for factor in self.factors.values()), more_days)
         self.dates: Dates = dates[(dates >= first_common_day(starts)) & (dates <= more_days.max())]
         self.marks = mark(list(self.factors.values()), self.dates)
+        self.spreads: dict[str, Spread] = {
+            name: self._spread(leg, needed) for name, leg in {leg.spread: leg for leg in legs}.items() if name
+        }
+        if self.spreads:
+            self.factors |= {name: each.factor for name, each in self.spreads.items()}
+            self.marks = self.marks.beside([each.marks for each in self.spreads.values()])
         risky = {name for each in self.instruments for name in each.sources_of_risk}
         self.risky = np.array([name in risky for name in self.factors])
         self._times = self.dates.astype(np.float64)
+
+    def _spread(self, leg: Leg, needed: set[str]) -> Spread:
+        bond, quote = leg.on_its_curves(needed), self.market[leg.quote] if leg.quote else None
+        assert isinstance(bond, Bond)
+        curve = self.marks.columns(self.places(bond.factors))
+        return Spread(leg, bond, quote, [self.factors[name] for name in bond.factors], curve, self.dates)
+
+    def places(self, factors: Iterable[str]) -> list[int]:
+        """The column of each of those factors."""
+        places = {name: place for place, name in enumerate(self.factors)}
+        return [places[name] for name in factors]
 
     def levels(self, rows: Ints) -> Factors:
         return {**self.named(self.marks.levels[rows]), TIME: self._times[rows]}
@@ -75,6 +97,11 @@ class Valuation:
         """The exposure of one unit of each leg, with shape (rows, legs)."""
         levels = self.levels(rows)
         return np.column_stack([each.exposure(levels) for each in self.instruments])
+
+    def values(self, rows: Ints) -> Floats:
+        """The market value of one unit of each leg, with shape (rows, legs)."""
+        levels = self.levels(rows)
+        return np.column_stack([each.value(levels) for each in self.instruments])
 
     def conversions(self, rows: Ints) -> Floats:
         """What converts each leg from its own portfolio's currency to the total's, as (rows, legs)."""
@@ -88,6 +115,15 @@ class Valuation:
         """The legs at that row's close, to be revalued `elapsed` calendar days later."""
         levels = self.marks.levels[row]
         return Revaluation(self.instruments, tuple(self.factors), levels, self._times[row], elapsed)
+
+    def modelled(self, row: int, elapsed: float = 0.0) -> Revaluation:
+        """`revaluation`, for the moves that models give. A quoted bond's are those of its yield."""
+        loadings = {
+            name: dict(zip(each.points, each.loadings[row].tolist(), strict=True))
+            for name, each in self.spreads.items()
+            if each.quote
+        }
+        return replace(self.revaluation(row, elapsed), loadings=loadings)
 
     @cached_property
     def splits(self) -> Floats:
@@ -122,9 +158,9 @@ class Valuation:
         )
         return next(filter(None, reasons), NO_PRICE)
 
-    def growth(self, first: Ints, last: Ints) -> tuple[Floats, Bools]:
-        """Each leg's P&L over its exposure from the rows `first` to `last`, and whether it is estimated."""
-        marks, legs = self.marks, self.instruments
+    def moves_between(self, first: Ints, last: Ints) -> tuple[Factors, Factors]:
+        """The move of each factor from the rows `first` to `last`, and whether it is estimated."""
+        marks = self.marks
         moves, estimated = marks.moves[last], marks.estimated[last]
         for pair in np.flatnonzero(last - first > 1):
             between = slice(first[pair] + 1, last[pair] + 1)
@@ -132,8 +168,11 @@ class Valuation:
                 marks.moves[between].sum(axis=0),
                 marks.estimated[between].any(axis=0),
             )
-        levels, flags = self.levels(first), self.named(estimated)
-        moved = {**self.named(moves), TIME: self._times[last] - self._times[first]}
+        return {**self.named(moves), TIME: self._times[last] - self._times[first]}, self.named(estimated)
+
+    def growth(self, first: Ints, last: Ints) -> tuple[Floats, Bools]:
+        """Each leg's P&L over its exposure from the rows `first` to `last`, and whether it is estimated."""
+        (moved, flags), legs, levels = self.moves_between(first, last), self.instruments, self.levels(first)
         gains = np.column_stack([growth(leg, levels, moved) for leg in legs])
         for column, factor in self.at_or_below_zero.items():
             base, rows = levels[factor.id], [factor.last_row(self.dates[each]) for each in (first, last)]

@@ -46,6 +46,8 @@ def _name(subject: SubjectReport, words: Language, tail: LevelReport | None = No
     notes = [each.lower() for each in (*notes, *([words.say("mark.proxy")] if subject.proxy else []))]
     if subject.late_series and subject.is_portfolio:
         notes.append(words.say("answer.waits_for", names=words.names(subject.late_series.split(", "))))
+    if "too_small" in subject.marks:
+        notes.append(words.say("answer.too_small"))
     return f"{subject.name} ({', '.join(notes)})" if notes else subject.name
 
 
@@ -75,7 +77,8 @@ def _loss(history: History, words: Language) -> Answer:
         words.amount(subject, tail.loss) if subject.is_portfolio else words.percent(tail.loss, subject.digits)
     )
     headline = words.say("answer.loss_headline", loss=loss, name=_name(subject, words, tail))
-    return Answer("loss", "watch" if lacking else "plain", headline, details)
+    doubtful = lacking or any("too_small" in subject.marks for subject, _ in books)
+    return Answer("loss", "watch" if doubtful else "plain", headline, details)
 
 
 def _worst_stress(books: list[SubjectReport], words: Language) -> list[Detail]:
@@ -136,6 +139,9 @@ def _exceptions(history: History, words: Language) -> Answer:
             assert tail.outcome
             outcome, var = (words.amount(subject, tail.outcome[key], True) for key in ("outcome", "var"))
             text = words.say(f"answer.{tail.result}", outcome=outcome, var=var, day=subject.last_date)
+            text = _with_basis(text, tail.outcome, words)
+            if cause := tail.outcome["main_cause"]:
+                text = words.say("answer.change_because", change=text, cause=words.cause(cause))
             details.append((_name(subject, words, tail), text))
     # A late series' exception is listed above, but its last result is too old to count as a good day.
     fresh = [(subject, tail) for subject, tail in history.tails if subject.state != "stale"]
@@ -153,13 +159,20 @@ def _exceptions(history: History, words: Language) -> Answer:
     return Answer("exceptions", "good", words.say("answer.exceptions_no"), [within, *rest])
 
 
+def _with_basis(text: str, row: Record, words: Language) -> str:
+    """Says so if an outcome or a zone is that of the desk's own P&L."""
+    return f"{text} ({words.say('basis.short_' + row['desk_basis'])})" if row["desk_basis"] else text
+
+
 def _health(history: History, words: Language) -> Answer:
     zones = [(subject, tail, tail.zone) for subject, tail in history.tails if tail.zone]
     counts = Counter(zone["zone"] for *_, zone in zones)
     details = [
         (
             _name(subject, words, tail),
-            words.say("answer.zone", n=zone["exceptions"], **_zone_words(zone, words)),
+            _with_basis(
+                words.say("answer.zone", n=zone["exceptions"], **_zone_words(zone, words)), zone, words
+            ),
         )
         for colour in ("red", "amber")
         for subject, tail, zone in zones
@@ -170,6 +183,11 @@ def _health(history: History, words: Language) -> Answer:
     remarks = {
         "answer.health_untested": [
             subject.name for subject in history.subjects if subject.name not in coloured
+        ],
+        "answer.health_attribution": [
+            subject.name
+            for subject in history.subjects
+            if any(row["zone"] in ("amber", "red") for row in subject.derived.attribution)
         ],
         "answer.health_fits": [subject.name for subject in history.subjects if subject.troubled],
     }
@@ -248,7 +266,8 @@ def _limits(history: History, words: Language) -> Answer:
     if breached := sum(bool(limit["breached"]) for _, limit in limits):
         return Answer("limits", "bad", words.say("answer.limits_breached", n=breached), details)
     if unchecked or any(
-        subject.lapsed or subject.late_series or limit["scenarios_lacking"] for subject, limit in limits
+        subject.lapsed or subject.late_series or limit["scenarios_lacking"] or limit["unseen_spreads"]
+        for subject, limit in limits
     ):
         return Answer("limits", "watch", words.say("answer.limits_unknown"), details)
     if warned := sum(limit["warned"] for _, limit in limits):

@@ -12,7 +12,7 @@ MOST_PORTFOLIO_SECTIONS = 12
 MOST_SERIES_SECTIONS = 6
 
 # The kinds of concern, the most serious first. Each is a key of the words under `concern`.
-SERIOUS = ("failed", "blocked", "breached", "exception", "red", "stale", "no_forecast")
+SERIOUS = ("failed", "blocked", "breached", "exception", "red", "stale", "no_forecast", "too_small")
 KINDS = (*SERIOUS, "held", "unchecked", "warned", "late", "lapsed", "outdated", "fit", "amber", "other_zone")
 
 
@@ -76,7 +76,10 @@ def choose_sections(subjects: list[SubjectReport], concerns: Concerns) -> list[s
 def _about_the_forecast(subject: SubjectReport, has_held_price: bool) -> list[str]:
     marks = subject.marks
     applies = {
-        **{kind: kind in marks for kind in ("failed", "blocked", "stale", "late", "lapsed", "outdated")},
+        **{
+            kind: kind in marks
+            for kind in ("failed", "blocked", "stale", "late", "lapsed", "outdated", "too_small")
+        },
         "no_forecast": not subject.tails or any(tail.forecast["var"] is None for tail in subject.tails),
         "held": has_held_price and subject.state != "blocked",
         "fit": bool(subject.troubled) or "partial" in marks,
@@ -94,7 +97,10 @@ def _about_results(subject: SubjectReport) -> Iterator[Concern]:
             yield Concern(tail.zone["zone"], subject, tail.level, tail.zone["exceptions"])
     shown = [tail.level for tail in subject.tails]
     others = [tail.zone for tail in subject.levels if tail.zone and tail.level not in shown]
-    if any(zone["zone"] in ("red", "amber") for zone in (*others, *subject.derived.horizons)):
+    if any(
+        zone["zone"] in ("red", "amber")
+        for zone in (*others, *subject.derived.horizons, *subject.derived.attribution)
+    ):
         yield Concern("other_zone", subject)
 
 

@@ -25,7 +25,11 @@ _BY_LEVEL = ("outcomes", "zones", "zone_history", "weights", "backtests")
 ABRIDGED_YEARS = 3
 
 _NEWEST = ("troubled_models", "outcomes", "zones", "horizons")
-_NEWEST_OF_PORTFOLIOS = ("legs", "limits", "stress", "stress_legs", "dv01", "capital", "changes", "parts")
+_NEWEST_OF_PORTFOLIOS = (
+    "legs",
+    "limits",
+    *(field.name for field in fields(Derived) if field.name not in _NEWEST),
+)
 _PAST = ("backtests", "bands", "zone_history", "weights", "parameters", "returns")
 
 

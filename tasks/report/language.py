@@ -106,6 +106,10 @@ class Language:
         """The title of a data check. All the user's own expectations share one title."""
         return self.say(f"check.{name if name in self.words['check'] else 'own'}")
 
+    def cause(self, name: str) -> str:
+        """A cause of P&L, for the middle of a sentence."""
+        return self.say(f"pnl_cause.{name}").lower()
+
     def side(self, level: float) -> str:
         """The position that loses in the level's tail."""
         return self.say("side.short" if level > 0.5 else "side.long")

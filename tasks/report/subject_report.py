@@ -25,6 +25,15 @@ class Derived:
     capital: list[Record]
     changes: list[Record]
     parts: list[Record]
+    classes: list[Record]
+    pnl_causes: list[Record]
+    pnl_counts: list[Record]
+    attribution: list[Record]
+    spreads: list[Record]
+
+    @property
+    def spread_check(self) -> Record | None:
+        return next(iter(self.spreads), None)
 
     @property
     def worst_stress(self) -> Record | None:
@@ -201,6 +210,8 @@ class SubjectReport:
             "partial": any(each["status"] == "partial" for each in forecasts),
             "late_driver": any(each["status"] == "late_driver" for each in forecasts),
             "estimated": any(each["estimated_history"] for each in forecasts),
+            "too_small": any(each["is_too_small"] for each in self.derived.spreads),
+            "old_quote": any(each["old_quotes"] for each in self.derived.spreads),
             "restated": any(each["version"] > 1 for each in forecasts),
             "outdated": any(each["outdated"] for each in forecasts),
         }

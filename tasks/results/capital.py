@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Bools, Floats, Ints
 from riskcore.portfolio import capital
+from tasks.portfolios.pnl_bases import MODEL
 from tasks.results.snapshot import RunSnapshot, Tables
 
 
@@ -12,7 +13,7 @@ def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
     """Each day's charge.
 
     It is left blank if any history is missing, because an estimate would nearly always be too low. The last
-    two statuses have a charge, and say what it cannot see.
+    three statuses have a charge, and say what it cannot see.
     """
     subject, risk = snapshot.subject, snapshot.results("horizon_risk")
     risk = risk[risk["is_reported"] & (risk["horizon_days"] == capital.HORIZON)]
@@ -22,7 +23,7 @@ def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
     risk, searched = risk.fillna({"instant_var": risk["var"]}), snapshot.results("stressed_var")
     var = 0.0 - snapshot.by_day(risk, "instant_var") * snapshot.by_day(risk, "gross")
     stressed = snapshot.by_day(searched, "stressed_var_amount")
-    exceptions = _exceptions(snapshot)
+    exceptions, basis, held_out = _exceptions(snapshot)
     multipliers, means = (
         capital.multiplier(exceptions),
         [capital.recent_mean(each) for each in (var, stressed)],
@@ -33,6 +34,7 @@ def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
         "no_stressed_var": np.isnan(stressed),
         "under_250_days": np.isnan(exceptions),
         "under_60_days": np.isnan(means[0] + means[1]),
+        "pnl_held_out": held_out,
         "short_history": np.isin(subject.dates, searched["origin_date"][searched["is_short"].eq(True)]),
         "estimated": np.isin(subject.dates, searched["origin_date"][searched["estimated_history"].notna()]),
     }
@@ -43,6 +45,7 @@ def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
         "mean_var_amount": means[0],
         "mean_stressed_var_amount": means[1],
         "exceptions": exceptions,
+        "basis": basis,
         "multiplier": multipliers,
         "charge": capital.charge(var, stressed, multipliers),
         "status": np.select(list(lacking.values()), list(lacking), "ok"),
@@ -50,10 +53,17 @@ def charges(snapshot: RunSnapshot, days: Ints) -> Tables:
     return {"capital": pd.DataFrame(columns).iloc[days]}
 
 
-def _exceptions(snapshot: RunSnapshot) -> Floats:
-    """For each day, the exceptions in the last 250 forecasts whose outcome is known at its close."""
-    judged = snapshot.of_reported("exceptions_until", level=capital.LEVEL)
-    so_far = np.append(0, np.cumsum(judged["exception"].to_numpy(bool)))
-    known = np.searchsorted(judged["origin_date"].to_numpy("datetime64[D]"), snapshot.subject.dates)
-    counts = so_far[known] - so_far[np.maximum(known - capital.YEAR_DAYS, 0)]
-    return np.where(known >= capital.YEAR_DAYS, counts, np.nan)
+def _exceptions(snapshot: RunSnapshot) -> tuple[Floats, np.ndarray, Bools]:
+    """For each day, the greatest count in the last 250 outcomes that are known at its close, and its basis.
+
+    The third array says whether some of the desk's P&L of those days is held out.
+    """
+    days, levels, bases = len(snapshot.subject.dates), snapshot.subject.settings.levels, snapshot.pnl
+    exceptions, basis, held_out = np.full(days, np.nan), np.full(days, None), np.zeros(days, dtype=bool)
+    if capital.LEVEL in levels:
+        known = np.s_[:-1, levels.index(capital.LEVEL)]
+        counts, whole = bases.counts.values(), bases.counts[MODEL].days[known] == capital.YEAR_DAYS
+        exceptions[1:] = np.where(whole, np.max([each.exceptions[known] for each in counts], axis=0), np.nan)
+        basis[1:] = np.where(whole, bases.greatest[known], basis[1:])
+        held_out[1:] = np.any([each.days_held_out[known] for each in counts], axis=0)
+    return exceptions, basis, held_out

@@ -228,10 +228,10 @@ def _at_prices(own: Side, at: Side) -> tuple[Revaluation | None, Floats]:
     """Value the positions of `own` at the prices of `at`. Returns their revaluation and their exposures."""
     book, valuation = own.book, own.book.valuation
     row = max(int(np.searchsorted(valuation.dates, at.day, side="right")) - 1, 0)
-    usual = valuation.revaluation(book.row, own.elapsed)
+    usual = valuation.modelled(book.row, own.elapsed)
     if at is own or not book.exposures.any():
         return usual if valuation.by_factor else None, book.exposures
-    moved = replace(valuation.revaluation(row, at.elapsed), day=float(at.day.astype(np.int64)))
+    moved = replace(valuation.modelled(row, at.elapsed), day=float(at.day.astype(np.int64)))
     if any(leg.maturity and day_number(leg.maturity) <= moved.day for leg in moved.legs):
         # A maturity counts under positions, not prices, so keep the leg's own date.
         moved = replace(moved, day=usual.day, elapsed=usual.elapsed)
@@ -274,7 +274,7 @@ def changes(snapshot: RunSnapshot, days: Ints) -> Tables:
     """
     dates, levels = snapshot.subject.dates, np.array(snapshot.subject.settings.levels)
     both, appraiser = np.union1d(days - 1, days), Appraiser(snapshot)
-    sides = {day: _side(snapshot, day, mix) for day, mix in stored_mixes(snapshot, both).items()}
+    sides = {day: side_of(snapshot, day, mix) for day, mix in stored_mixes(snapshot, both).items()}
     parts = np.full((len(days), len(CAUSES), len(MEASURES), len(levels)), np.nan)
     for row, day in enumerate(days.tolist()):
         if (before := sides[day - 1]) and (after := sides[day]):
@@ -307,13 +307,13 @@ def parts_alone(snapshot: RunSnapshot, days: Ints) -> Tables:
     levels = subject.settings.levels
     signs = sides_of(levels)
     for day, mix in stored_mixes(snapshot, days).items():
-        if (side := _side(snapshot, day, mix)) is None:
+        if (side := side_of(snapshot, day, mix)) is None:
             continue
         book, parts = (
             side.book,
             np.array([leg.path[0] if leg.path else "" for leg in side.book.valuation.legs]),
         )
-        today = book.valuation.revaluation(book.row, side.elapsed)
+        today = book.valuation.modelled(book.row, side.elapsed)
         for part in filter(None, dict.fromkeys(parts.tolist())):
             exposures = np.where(parts == part, book.exposures, 0.0)
             figures = {
@@ -331,7 +331,7 @@ def _reported(snapshot: RunSnapshot, day: int) -> Floats:
     return np.asarray(snapshot.reported.figures[day] * snapshot.books.gross(snapshot.reported.book_ids[day]))
 
 
-def _side(snapshot: RunSnapshot, day: int, mix: Mix) -> Side | None:
+def side_of(snapshot: RunSnapshot, day: int, mix: Mix) -> Side | None:
     book, name, origin = snapshot.book_on(day), snapshot.subject.name, snapshot.subject.dates[day]
     if book is None or not mix.whole:
         return None

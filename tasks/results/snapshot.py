@@ -15,6 +15,7 @@ from tasks.market.definitions import Dated
 from tasks.market.factors import Factor
 from tasks.market.subjects import Subject, locate
 from tasks.portfolios.books import StoredBook, StoredBooks
+from tasks.portfolios.pnl_bases import PnlBases
 from tasks.store.inputs import StoredInputs
 from tasks.store.results import RESULT_OF_TABLE, RESULTS
 
@@ -108,6 +109,12 @@ class RunSnapshot:
     @cached_property
     def books(self) -> StoredBooks:
         return StoredBooks(self.inputs, self.subject, self.factors)
+
+    @cached_property
+    def pnl(self) -> PnlBases:
+        books = self.inputs.ledger.frame("books_until", series=self.subject.name, until=self.until)
+        judged = self.of_reported("judged_until")
+        return PnlBases(self.inputs, self.subject, judged, books.set_index("book_id"), self.reported.book_ids)
 
     def book_on(self, day: int) -> StoredBook | None:
         return self.books.get(self.reported.book_ids[day])

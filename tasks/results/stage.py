@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.arrays import Bools, Ints
+from tasks.config.risk_classes import class_of
 from tasks.forecast.revisions import as_text, corrected_since
 from tasks.market.calendars import Dates
 from tasks.market.factors import Factor
@@ -23,6 +24,7 @@ from tasks.store.fingerprints import mix, of_names, of_rows
 from tasks.store.ledger import Rows
 from tasks.store.results import RESULTS, Input, Result
 from tasks.store.runs import Run
+from tasks.validate.stage import store_findings
 
 
 def store_results(
@@ -42,6 +44,9 @@ def store_results(
         for result in RESULTS:
             with problems.of(name):
                 marks += writer.store(result)
+        if snapshot.subject.book:
+            with problems.of(name):
+                store_findings(run, [name], snapshot.pnl.findings)
     run.ledger.commit(outdated_marks=marks)
 
 
@@ -133,6 +138,12 @@ class ResultWriter:
         if Input.STRESS_PERIOD in result.inputs:
             book = self._snapshot.inputs.config.portfolios.get(self._snapshot.subject.name)
             prints = mix(prints, of_names(book and book.stress_period))
+        if Input.CLASSES in result.inputs:
+            subject, factors = self._snapshot.subject, self._snapshot.factors
+            classes = (
+                [class_of(name, factors[name].config) for name in past.series] for past in subject.pasts
+            )
+            prints = mix(prints, np.concatenate([of_names(each) for each in classes])[subject.past_of])
         return prints.view(np.int64)
 
     def _rests_on_outdated(self, result: Result) -> Bools:

@@ -1,7 +1,7 @@
 """Stress tests, DV01 and stressed VaR: each day's book, revalued under scenarios and past periods."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -67,19 +67,56 @@ class StressScenarios:
         self._histories: dict[tuple[str, ...], tuple[Dates, Floats]] = {}
 
     def moves(self, scenario: Scenario, book: StoredBook, day: np.datetime64) -> ScenarioMoves:
-        names, young = tuple(book.valuation.factors), False
+        """A bond's spread moves as it did in a replayed period, and otherwise only if it is shocked."""
+        moved, spreads = self._of_markets(scenario, book, day), book.valuation.spreads
+        if not spreads:
+            return moved
+        if scenario.shocks:
+            given = self._shocked_spreads(scenario.shocks, book, moved.moves)
+            still = [each.quote.id for name, each in spreads.items() if each.quote and name not in given]
+            moved = replace(moved, unchanged=self._listed([*filter(None, [moved.unchanged]), *still]))
+        else:
+            given, guessed = _replayed_spreads(scenario, book)
+            young = set(guessed) & set(
+                book.history.estimated_after(np.datetime64(scenario.first), book.exposures)
+            )
+            estimated = self._listed([*filter(None, [moved.estimated]), *guessed])
+            moved = replace(moved, estimated=estimated, young=moved.young or bool(young))
+        return replace(moved, moves=np.append(moved.moves, [given.get(name, 0.0) for name in spreads]))
+
+    def _shocked_spreads(
+        self, shocks: Mapping[str, str], book: StoredBook, moves: Floats
+    ) -> dict[str, float]:
+        """A shock to a quote sets the price, whatever the curve does. One to the bond adds to its yield."""
+        valuation, given = book.valuation, dict[str, float]()
+        for leg in valuation.legs:
+            if spread := valuation.spreads.get(leg.spread or ""):
+                if leg.quote and leg.quote in shocks:
+                    size, curve = parse_shock(shocks[leg.quote])[0], moves[valuation.places(spread.points)]
+                    given[spread.id] = spread.move_of_quote(book.row, curve, size)
+                elif leg.holding in shocks and leg.holding not in self.config.curves:
+                    given[spread.id] = spread.move_of_yield(parse_shock(shocks[leg.holding])[0])[book.row]
+        return given
+
+    def _of_markets(self, scenario: Scenario, book: StoredBook, day: np.datetime64) -> ScenarioMoves:
+        """The moves of all the factors but the spreads."""
+        names, young = tuple(name for name in book.valuation.factors if name in self._factors), False
         if scenario.shocks:
             (given, missing), estimated = self._shocked(scenario, day), list[str]()
         else:
             given, estimated = self._replayed(scenario, names)
-            filled = _before_first_prices(scenario, book)
+            # A conditional scenario has its own estimates, but a `history_proxy` comes before those.
+            own = [
+                n for n in names if scenario.others == "unchanged" or self._factors[n].config.history_proxy
+            ]
+            filled = _before_first_prices(scenario, book, own)
             young = bool(
                 filled and book.history.estimated_after(np.datetime64(scenario.first), book.exposures)
             )
             given, estimated = given | filled, [*estimated, *filled]
             missing = [name for name in names if name not in given]
         rest = [name for name in names if name not in given]
-        if scenario.others == "conditional" and rest:
+        if scenario.others == "conditional" and rest and (given or missing):
             # A yield's bond index carries the same information as its rate, so regress on the rate only.
             causes = {name: move for name, move in given.items() if FactorId(name, "rate") not in given}
             following = {} if scenario.shocks and missing else self._following(causes, rest, day)
@@ -167,17 +204,25 @@ class StressScenarios:
         return days, mark(factors, days)
 
 
-def _before_first_prices(scenario: Scenario, book: StoredBook) -> dict[str, float]:
-    """The expected moves of the factors that began after the period did, if the book's history covers it.
+def _replayed_spreads(scenario: Scenario, book: StoredBook) -> tuple[dict[str, float], list[str]]:
+    """The moves of the quoted spreads, and the series that lack a quote at either end of the period."""
+    valuation, ends = book.valuation, np.array([scenario.first, scenario.last], "datetime64[D]")
+    first, last = np.maximum(np.searchsorted(valuation.dates, ends, side="right") - 1, 0)
+    quotes = {name: each.quote for name, each in valuation.spreads.items() if each.quote}
+    moves = valuation.marks.moves[first + 1 : last + 1, valuation.places(quotes)].sum(axis=0)
+    given = dict(zip(quotes, moves.tolist(), strict=True)) | _before_first_prices(scenario, book, quotes)
+    return given, [
+        each.id for each in quotes.values() if not each.is_priced(valuation.dates[[first, last]]).all()
+    ]
 
-    A conditional scenario has its own estimates, but a `history_proxy` comes before those.
-    """
+
+def _before_first_prices(scenario: Scenario, book: StoredBook, names: Container[str]) -> dict[str, float]:
+    """The expected moves of those that began after the period did, if the book's history covers it."""
     history, ends = book.history, np.array([scenario.first, scenario.last], "datetime64[D]")
     young = {
         name: column
         for column, (name, factor) in enumerate(book.valuation.factors.items())
-        if factor.dates[0] > ends[0] >= history.dates[0]
-        and (scenario.others == "unchanged" or factor.config.history_proxy)
+        if name in names and factor.dates[0] > ends[0] >= history.dates[0]
     }
     if not young:
         return {}
@@ -263,15 +308,22 @@ def dv01_rows(scenarios: StressScenarios, book: StoredBook) -> Iterator[dict[str
                 yield {"leg": leg.name, "curve": curve, "years": years, "point": point, "dv01": loss + 0.0}
 
 
+def tested(
+    scenarios: StressScenarios, book: StoredBook, spells: Spells, origin: np.datetime64
+) -> Iterator[Tested]:
+    """The configured scenarios, and then the worst periods."""
+    for row, by_leg in (*_configured(scenarios, book, origin), *_worst(book, spells)):
+        yield (row if by_leg is None else row | {"pnl": float(by_leg.sum()) + 0.0}), by_leg
+
+
 def stress(snapshot: RunSnapshot, days: Ints) -> Tables:
     config, rows = snapshot.inputs.config, defaultdict[str, list[Any]](list)
     scenarios, kept = StressScenarios(config, snapshot.factors), dict[object, dict[int, Floats]]()
     for day, book in snapshot.books_on(days):
         origin, spells = snapshot.subject.dates[day], Spells(book, kept)
         dated, legs = {"origin_date": origin}, [leg.name for leg in book.valuation.legs]
-        for row, by_leg in (*_configured(snapshot, scenarios, book, origin), *_worst(book, spells)):
+        for row, by_leg in tested(scenarios, book, spells, origin):
             if by_leg is not None:
-                row["pnl"] = float(by_leg.sum()) + 0.0
                 own = zip(legs, (by_leg + 0.0).tolist(), strict=True)
                 rows["stress_legs"] += [(origin, row["scenario"], leg, pnl) for leg, pnl in own]
             rows["stress_results"].append(row | dated)
@@ -303,11 +355,9 @@ def _stressed_var(book: StoredBook, spells: Spells, approved: StressPeriod | Non
     }
 
 
-def _configured(
-    snapshot: RunSnapshot, scenarios: StressScenarios, book: StoredBook, origin: np.datetime64
-) -> Iterator[Tested]:
+def _configured(scenarios: StressScenarios, book: StoredBook, origin: np.datetime64) -> Iterator[Tested]:
     today = book.valuation.revaluation(book.row)
-    for name, scenario in snapshot.inputs.config.stress.items():
+    for name, scenario in scenarios.config.stress.items():
         row: dict[str, Any] = {"scenario": name, "kind": "shock" if scenario.shocks else "replay"}
         if scenario.last:
             row |= {"from_date": np.datetime64(scenario.first), "to_date": np.datetime64(scenario.last)}

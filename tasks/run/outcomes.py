@@ -29,7 +29,7 @@ DETAIL = {"detail": True}
 
 TROUBLE = ("failed", "blocked")
 _WORST_FIRST = (*TROUBLE, "stale", "ok")
-_DAYS_IN_A_MONTH = 31
+_DAYS_IN_A_MONTH, _MOST_BONDS = 31, 5
 
 
 class Problems:
@@ -78,7 +78,10 @@ def judge_outcomes(
     for name in (*run.inputs.series_behind(scope.names), *portfolios):
         failed = [("failed", problems.failures[name])] if name in problems.failures else []
         missing = _without_figures(run, scope, subjects[name], covered[name]) if name in covered else []
-        found = _from_findings(run, findings[name], covered.get(name), reach.get(name, run.as_of))
+        if name in portfolios:
+            found = _from_results(run, name, findings[name], covered.get(name))
+        else:
+            found = _from_findings(run, findings[name], covered.get(name), reach.get(name, run.as_of))
         # A portfolio needs a leg's prices, and not its forecast: the leg may be too young to have one.
         stale = [each for each in missing if each[0] == "stale"]
         of_prices[name] = _worst([*([] if name in problems.unforecast else failed), *stale, *found])
@@ -177,7 +180,7 @@ def _latest_origins(run: Run, names: list[str]) -> dict[str, date]:
 
 
 def _is_forecast(run: Run, name: str) -> bool:
-    return name in run.config.portfolios or run.config.series[name].forecast
+    return name in run.config.portfolios or run.config.series[name].is_forecast
 
 
 def _day_of(subject: Subject, day: date) -> int:
@@ -243,6 +246,33 @@ def _from_findings(
     return states
 
 
+def _from_results(
+    run: Run, name: str, findings: list[dict[str, Any]], covered: Dates | None
+) -> list[tuple[str, str]]:
+    """A portfolio's findings are about its own P&L, and block it until they are settled."""
+    held = "It is held out of the backtests; see `tailwatch quality list`"
+    states = [("blocked", f"{finding['message']}. {held}") for finding in findings]
+    if covered is None or not len(covered):
+        return states
+    where = {"series": name, "origin_date": covered[-1].item()}
+    states += [("ok", too_small(row)) for row in run.ledger.records("too_small_for_its_spreads", **where)]
+    for row in run.ledger.records("missing_pnl", **where):
+        text = "its {basis} P&L lacks {days_missing} of the last {days} days, which count as exceptions"
+        states.append(("ok", text.format(**row)))
+    return states
+
+
+def too_small(check: Mapping[str, Any]) -> str:
+    """The remark on a row of `spread_checks`."""
+    bonds = check["unquoted_bonds"].split(", ")
+    named = ", ".join(bonds[:_MOST_BONDS]) + " and others" * (len(bonds) > _MOST_BONDS)
+    return (
+        f"its VaR is too small, because {named} can only move with the curve. A spread that moved by 2 basis "
+        f"points a day would raise it from {check['var_amount']:,.0f} to {check['var_with_spreads']:,.0f}. "
+        "Give each bond price, yield or specific_risk"
+    )
+
+
 def _from_drivers(run: Run, subject: Subject) -> list[tuple[str, str]]:
     """A missing driver never stops a forecast, but the user must know that it was not used."""
     if subject.late_drivers is None:
@@ -262,7 +292,10 @@ def _from_drivers(run: Run, subject: Subject) -> list[tuple[str, str]]:
 
 def _from_legs(run: Run, subject: Subject, of_prices: Mapping[str, str]) -> list[tuple[str, str]]:
     """A portfolio is stale if a leg is stale, and blocked if a leg is blocked or its prices failed."""
-    worst = {leg: of_prices[leg] for leg in subject.legs_on(_day_of(subject, run.as_of))}
+    day = _day_of(subject, run.as_of)
+    worst = {leg: of_prices[leg] for leg in subject.legs_on(day)}
+    # A bond whose quote is old follows its curve, so the figure is still tonight's.
+    worst |= {name: "ok" for name in subject.pasts[subject.past_of[day]].quotes if worst[name] == "stale"}
     words = {"failed": "failed", "blocked": "is blocked", "stale": "is stale"}
     return [
         ("stale" if status == "stale" else "blocked", f"its leg {leg} {words[status]}")

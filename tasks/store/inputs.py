@@ -87,6 +87,10 @@ class StoredInputs:
         """Columns `date`, `leg`, `units`, `opening` and `source`."""
         return self.ledger.frame("trades", portfolio=portfolio, run_id=self.run_id)
 
+    def desk_pnl(self, portfolio: str) -> pd.DataFrame:
+        """Columns `basis`, `date` and `amount`."""
+        return self.ledger.frame("desk_pnl", portfolio=portfolio, run_id=self.run_id)
+
     def in_file(self, portfolio: str) -> set[str]:
         """The holdings that its file has named. A trade becomes a position only once its prices are in."""
         book = self.config.portfolios[portfolio]
@@ -131,7 +135,7 @@ class StoredInputs:
     def series_held(self, portfolio: str) -> list[str]:
         """The series behind every leg that the portfolio has ever held or named."""
         legs = [*(column.leg for column in self.amounts(portfolio).columns), *self.legs(portfolio)]
-        return list(dict.fromkeys(name for leg in legs for name in leg.series(self.config.series)))
+        return list(dict.fromkeys(name for leg in legs for name in leg.series_read(self.config.series)))
 
     def configuration_of(self, run_id: int) -> Config:
         [run] = self.ledger.records("configuration", run_id=run_id)

@@ -33,6 +33,8 @@ class Input(Enum):
     HISTORY = auto()
     # The portfolio's `stress_period`. A change outdates the result.
     STRESS_PERIOD = auto()
+    # The `risk_class` of the series that the day's book holds. A change outdates the result.
+    CLASSES = auto()
     # What happened, and other results. Every run computes such a result again for all days.
     OUTCOMES = auto()
 
@@ -122,6 +124,30 @@ RESULTS = (
         views=(View("horizon_backtests", in_sql=True, by_year=False),),
     ),
     Result(
+        "pnl causes",
+        compute="pnl.explained",
+        applies=_is_portfolio,
+        inputs=(Input.OUTCOMES,),
+        tables=("pnl_explain",),
+        views=(View("pnl_explain"),),
+    ),
+    Result(
+        "pnl backtests",
+        compute="pnl.backtests",
+        applies=_is_portfolio,
+        inputs=(Input.OUTCOMES,),
+        tables=("pnl_backtests",),
+        views=(View("pnl_backtests"),),
+    ),
+    Result(
+        "pnl attribution",
+        compute="pnl.attribution",
+        applies=_is_portfolio,
+        inputs=(Input.OUTCOMES,),
+        tables=("pnl_attribution",),
+        views=(View("pnl_attribution"),),
+    ),
+    Result(
         "capital",
         compute="capital.charges",
         applies=lambda subject: _is_portfolio(subject) and 10 in subject.settings.horizons,
@@ -132,7 +158,9 @@ RESULTS = (
         memory=59,
         revisions=(
             Revision(
-                "The status says when the history behind stressed VaR is short or estimated.", corrects=False
+                "The status says when the history behind stressed VaR is short or estimated. The multiplier "
+                "also counts the exceptions in a pnl_file.",
+                corrects=False,
             ),
         ),
     ),
@@ -154,6 +182,22 @@ RESULTS = (
         inputs=(Input.FORECAST,),
         tables=("part_risk",),
         views=(View("portfolio_parts", in_sql=True, by_year=False),),
+    ),
+    Result(
+        "classes",
+        compute="classes.by_class",
+        applies=_is_portfolio,
+        inputs=(Input.FORECAST, Input.CLASSES),
+        tables=("risk_by_class",),
+        views=(View("risk_by_class"),),
+    ),
+    Result(
+        "spreads",
+        compute="spreads.checks",
+        applies=lambda subject: subject.book is not None and "bond" in subject.book.instruments,
+        inputs=(Input.FORECAST,),
+        tables=("spread_checks",),
+        views=(View("spread_checks"),),
     ),
 )
 RESULT_OF_TABLE = {table: result.name for result in RESULTS for table in result.tables}

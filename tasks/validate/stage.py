@@ -1,7 +1,7 @@
 """The validation stage, and the ledger's record of what it finds."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -53,7 +53,7 @@ def validate_series(
     checked: dict[str, Checked] = {}
     for group in _groups(quotes):
         checked |= validate(group, run.cutoff, run.today, runner=runner, isolate=problems.of)
-    rows = []
+    found = []
     for name, each in checked.items():
         # A finding keeps its id, and so its decision, when a reload only rescales its quote.
         first = {(day, now): value for day, value, now in reversed(run.inputs.rescaled_quotes(name))}
@@ -61,12 +61,16 @@ def validate_series(
             as_first_seen = replace(
                 finding, value=first.get((finding.date, finding.value or 0.0), finding.value)
             )
-            rows.append({"finding_id": finding_id(as_first_seen), **asdict(finding)})
-    found = pd.DataFrame(rows, columns=_COLUMNS)
-    found = found.drop_duplicates("finding_id").astype({"date": "datetime64[s]", "value": "float64"})
-    stored = run.ledger.frame("findings", series=list(checked))
-    run.ledger.commit(findings=[changes(stored, found, ["finding_id"])])
+            found.append((finding_id(as_first_seen), finding))
+    store_findings(run, list(checked), found)
     return {name: each.prices for name, each in checked.items()}
+
+
+def store_findings(run: Run, names: Sequence[str], found: Iterable[tuple[str, Finding]]) -> None:
+    """`found` are all the findings of those series or portfolios, with their ids. Any other is cleared."""
+    rows = pd.DataFrame([{"finding_id": key, **asdict(each)} for key, each in found], columns=_COLUMNS)
+    rows = rows.drop_duplicates("finding_id").astype({"date": "datetime64[s]", "value": "float64"})
+    run.ledger.commit(findings=[changes(run.ledger.frame("findings", series=names), rows, ["finding_id"])])
 
 
 def _groups(quotes: Mapping[str, Quotes]) -> Iterator[dict[str, Quotes]]:

@@ -74,7 +74,7 @@ def explain(
         legs = [Leg.stored(row["leg"], row["fx"], row.pop("route"), row.pop("terms")) for row in positions]
         # Before format 3, the terms were only in the run's configuration.
         legs = [replace(leg, terms=leg.terms or then.contract(leg.holding)) for leg in legs]
-        held = [name for leg in legs for name in leg.series(then.series)] or [series, *drivers]
+        held = [name for leg in legs for name in leg.series_read(then.series)] or [series, *drivers]
         owners = dict.fromkeys((series, *(name for leg in legs for name in leg.path)))
         tables = recorded["series"] | recorded["portfolios"]
         configuration = {name: keys for name, keys in tables.items() if name in (*held, *owners)}

@@ -215,7 +215,10 @@ def _subjects(
 ) -> tuple[dict[str, Subject], dict[str, Factor]]:
     quotes = inputs.quotes(inputs.series_behind(names))
     checked = validate(quotes, run["cutoff"], run["today"], isolate=problems.of)
-    returns = derive_returns(inputs.config, {name: each.prices for name, each in checked.items()}, problems)
+    stored = {name: inputs.ledger.frame("days_of_run", series=name, run_id=inputs.run_id) for name in checked}
+    returns = derive_returns(
+        inputs.config, {name: each.prices for name, each in checked.items()}, stored, problems
+    )
     series = series_subjects(inputs.config, names, returns, problems)
     factors = risk_factors(inputs, names, returns)
     return series | portfolio_subjects(inputs, names, factors, run["cutoff"], problems), factors

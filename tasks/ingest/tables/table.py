@@ -229,6 +229,7 @@ class Records:
     layout: Layout
     texts: pd.DataFrame
     decimal: str | None
+    sha256: str = ""
 
     @classmethod
     def of(cls, layout: Layout, options: FileOptions) -> Self:
@@ -286,15 +287,16 @@ class Records:
 
 
 def read_records(path: Path, options: FileOptions) -> Records:
-    """A file of holdings or trades: one table, dated by the day of the trade if it has several dates."""
-    outline = replace(OpenFile(read_bytes(path)).outline(options), blocks={})
+    """A file of holdings, trades or P&L: one table, dated by the day of the trade if it has several dates."""
+    file = OpenFile(read_bytes(path))
+    outline = replace(file.outline(options), blocks={})
     dated = [outline.header.names[place] for place in outline.splitters]
     named = [name for name in dated if DATE.search(fold(name)) and not SETTLEMENT_DATE.search(fold(name))]
     named = [name for name in named if not OTHER_DATE.search(fold(name))]
     likely = [name for name in named if TRADE_DATE.search(fold(name))] or named
     if options.date_column is None and len(likely) == 1:
         options = options.model_copy(update={"date_column": likely[0]})
-    return Records.of(lay_out(outline, options), options)
+    return replace(Records.of(lay_out(outline, options), options), sha256=file.sha256)
 
 
 @dataclass(frozen=True, eq=False)

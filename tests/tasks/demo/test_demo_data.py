@@ -34,7 +34,17 @@ def demo(tmp_path_factory):
 
 def test_five_labelled_series_and_a_curve_end_the_day_before(demo):
     quotes, _, days = demo
-    assert list(quotes) == ["TRM", "COLCAP", "IDXTES", "RBOB", "GASOLINE_M", "TES_1Y", "TES_5Y", "TES_10Y"]
+    assert list(quotes) == [
+        "TRM",
+        "COLCAP",
+        "IDXTES",
+        "RBOB",
+        "GASOLINE_M",
+        "TES_1Y",
+        "TES_5Y",
+        "TES_10Y",
+        "TES_LONG_PRICE",
+    ]
     for name, own in quotes.items():
         assert own.config.label == "simulated" and "simulated" in own.config.file
         assert days[name].index[-1] == pd.Timestamp("2026-12-17")
@@ -54,7 +64,7 @@ def test_returns_look_like_a_market(demo):
     )
     # A short bond's return is mostly carry, so the curve is judged by the moves of its rates.
     returns = returns.assign(
-        **{name: days[name]["value"].diff() / 100 for name in days if name.startswith("TES_")}
+        **{name: days[name]["value"].diff() / 100 for name in days if name.endswith("Y")}
     )
     assert (returns.kurt() > 2).all()
     # Twice the standard error of an autocorrelation among independent draws.

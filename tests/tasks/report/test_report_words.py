@@ -9,12 +9,15 @@ import pytest
 from scipy import stats
 
 from riskcore.backtests import TESTS, results
+from tasks.config.risk_classes import CLASSES
 from tasks.errors import UsageError
 from tasks.market import subjects
 from tasks.report.language import Language
 from tasks.report.page import describe_returns
 from tasks.report.ranking import FAULTS, rank_models
+from tasks.results import pnl
 from tasks.validate.checks import CHECKS
+from tasks.validate.desk_pnl import PNL_CHECKS
 from tests.tasks.report.reported import charts_of, section_of, source_of, text_of
 
 ENGLISH, SPANISH = Language("en"), Language("es")
@@ -39,10 +42,11 @@ def test_both_languages_have_the_same_phrases_with_the_same_blanks():
 
 def test_the_pipelines_vocabulary_has_words():
     words = ENGLISH.words
-    assert set(words["check"]) == {"own", *(check.name for check in CHECKS)}
+    assert set(words["check"]) == {"own", *PNL_CHECKS, *(check.name for check in CHECKS)}
     assert set(words["excluded"]) == {"gap", subjects.NO_PRICE, subjects.ROLL, subjects.CHANGE_OF_UNIT}
     zones = {results.GREEN, results.AMBER, results.RED, results.TOO_FEW, results.NOT_COMPUTABLE}
     assert zones <= set(words["zone"])
+    assert set(words["pnl_cause"]) == {pnl.CARRY, *CLASSES, pnl.UNEXPLAINED, pnl.TRADING}
     assert set(FAULTS) <= set(TESTS)
 
 

@@ -29,11 +29,12 @@ def test_daily_runs_that_see_no_later_price_store_what_a_backfill_does(june, tmp
         daily.run(day)
     for view in OPTIONAL_VIEWS:
         later = "^(run_id|period_end|realized.*|hit)$"
-        day = "end_date" if view == "horizon_backtests" else "origin_date"
+        ends = {"horizon_backtests": "end_date", "pnl_backtests": "end_date", "pnl_explain": "target_date"}
+        day = ends.get(view, "origin_date")
         query = f"SELECT COLUMNS(c -> NOT regexp_matches(c, '{later}')) FROM {view} "
         query += f"WHERE {day} <= '2021-06-23' ORDER BY ALL"
         rows = daily.frame(query)
-        assert len(rows) or view == "capital"
+        assert len(rows) or view in ("capital", "pnl_attribution")
         assert_frame_equal(rows, june.frame(query), check_exact=view != "portfolio_parts", rtol=1e-12)
 
 
@@ -89,7 +90,10 @@ def test_replay_covers_every_result_and_finds_an_altered_one(june, tmp_path):
 
 def test_explain_shows_the_results_the_terms_and_the_curves_prices(june):
     found = june.cli("audit", "explain", "bank", "2021-06-15", "--json").json
-    assert set(found["results"]) == {"stress_results", "stress_legs", "dv01", "risk_changes", "part_risk"}
+    assert set(found["results"]) == {
+        *("stress_results", "stress_legs", "dv01", "risk_changes", "part_risk"),
+        *("pnl_explain", "pnl_backtests", "risk_by_class", "spread_checks"),
+    }
     assert {price["series"] for price in found["prices"]} == {"A", "B", "X", "Y1", "Y5", "Y10"}
     assert (
         found["configuration"]["LONG"]["coupon"] == 7.25
@@ -100,7 +104,7 @@ def test_explain_shows_the_results_the_terms_and_the_curves_prices(june):
 
 def test_the_export_has_the_results_that_exist(june, tmp_path):
     assert june.cli("export", "--format", "csv", "--out", tmp_path).status == 0
-    assert set(OPTIONAL_VIEWS) - {file.stem for file in tmp_path.iterdir()} == {"capital"}
+    assert set(OPTIONAL_VIEWS) - {file.stem for file in tmp_path.iterdir()} == {"capital", "pnl_attribution"}
 
 
 @pytest.mark.parametrize(
@@ -125,6 +129,13 @@ def reported(project, portfolio):
     )
 
 
+def limits_of(project):
+    return project.frame(
+        "SELECT amount, utilisation, breached FROM portfolio_limits WHERE origin_date = ? ORDER BY place",
+        LAST_DAY,
+    )
+
+
 def test_a_whatif_equals_a_run_that_holds_that_book_and_stores_nothing(june, tmp_path):
     project = copy_of(june, tmp_path)
     project.edit('"normal-dcc", "garch-normal"]', '"normal-dcc", "official"]')
@@ -136,7 +147,7 @@ def test_a_whatif_equals_a_run_that_holds_that_book_and_stores_nothing(june, tmp
         name: project.cli("whatif", name, "--trade", *own, "--json").json for name, own in trades.items()
     }
     assert (project.history.read_bytes(), project.config.database.read_bytes()) == stored
-    before = {name: reported(project, name) for name in trades}
+    before, limits = {name: reported(project, name) for name in trades}, {"before": limits_of(project)}
 
     project.edit("{ A = 1 }", f"{{ A = 1, X = {1000 * price_on(june, 'X', LAST_DAY) / 500_000} }}")
     project.edit("LONG = 1e6", "LONG = 7.5e5")
@@ -147,16 +158,25 @@ def test_a_whatif_equals_a_run_that_holds_that_book_and_stores_nothing(june, tmp
             figures = [row[column] for row in answer[key] for column in run.columns]
             assert figures == pytest.approx(run.to_numpy().ravel().tolist(), rel=1e-9)
         assert answer["before"] != answer["after"]
+    for key, run in (limits | {"after": limits_of(project)}).items():
+        uses = [each[key] for each in answers["bank"]["limits"]]
+        assert [[use[column] for column in run.columns] for use in uses] == [
+            pytest.approx(row) for row in run.values.tolist()
+        ]
+        assert answers["bank"][f"stress_{key}"]["loss"] == pytest.approx(run["amount"].iloc[-1])
+    assert answers["bank"]["stress_after"]["lacking"] == ["ancient"]
+    assert "The trades also change bank, which has limits of its own" in answers["hedge"]["notes"]
 
 
 def test_a_whatif_imports_neither_prefect_nor_great_expectations(june):
     code = "import sys; from flows.cli import main; main(sys.argv[1:]); "
     code += "print({'prefect', 'great_expectations'} & set(sys.modules))"
-    arguments = ["whatif", "shares", "--trade", "A=10", "--config", str(june.path)]
+    arguments = ["whatif", "bank", "--trade", "shares/A=10", "--config", str(june.path)]
     out = subprocess.run(
         [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True
     ).stdout
     assert "1% long" in out and "97.5% short" in out and out.endswith("set()\n")
+    assert "The worst stress loss goes from" in out and "The limit of 1,000 on ES at 1% goes from" in out
 
 
 @pytest.mark.parametrize(
