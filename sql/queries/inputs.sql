@@ -93,6 +93,9 @@ GROUP BY q.series, q.date, q.rescaled;
 -- name: configuration
 SELECT configuration FROM tw_ledger.runs WHERE run_id = $run_id;
 
+-- name: previous_run
+SELECT max(run_id) AS run_id FROM tw_ledger.runs WHERE run_id < $run_id AND as_of IS NOT NULL;
+
 -- name: configurations
 SELECT configuration FROM tw_ledger.runs WHERE run_id <= $run_id AND as_of IS NOT NULL
 GROUP BY configuration ORDER BY max(run_id) DESC;

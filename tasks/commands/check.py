@@ -114,6 +114,7 @@ def _holdings(what: str, config: Config, book: PortfolioConfig) -> str:
 
 def _pnl(config: Config, portfolio: str) -> str:
     rows, notes = read_pnl(config, portfolio)
+    rows = rows.dropna()
     return _span(f"{' and '.join(rows['basis'].unique())} P&L", rows["date"], notes)
 
 

@@ -53,7 +53,8 @@ HISTORY: dict[str, tuple[Revision, ...]] = {
         Revision(
             "A young series no longer shortens a portfolio's history: its earlier days are estimated. A "
             "point of a curve that no position is exposed to is left out, and a negligible leg adds no "
-            "trading day. A portfolio that changes its legs is fitted on the days of its last refit. Past "
+            "trading day. Nor do legs that trade at weekends, if they are under a quarter of a portfolio. "
+            "A portfolio that changes its legs is fitted on the days of its last refit. Past "
             "days keep the positions and terms that they had. "
             "A split beside an adjusted close now converts the units of a positions file. Yields that look "
             "like fractions are held out until they are scaled or accepted.",

@@ -101,6 +101,11 @@ class Factor:
         """By row, whether the move is real."""
         return np.append(False, ~self.excluded[1:].astype(bool))
 
+    @cached_property
+    def trades_on_saturdays(self) -> bool:
+        """As its first three weeks show."""
+        return bool(np.is_busday(self.dates[:21], "Sat").sum() > 1)
+
     def count_before(self, days: Dates) -> Ints:
         """The number of real moves before each day."""
         return np.searchsorted(self.dates[self._real], days)

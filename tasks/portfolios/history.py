@@ -15,6 +15,7 @@ young spread leave it out.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from tasks.config.kinds import FactorId
 from tasks.market.calendars import DAY, WEEKDAYS, Dates
 from tasks.market.factors import Factor
 from tasks.market.subjects import Past
-from tasks.portfolios.spreads import LASTING_DAYS
+from tasks.portfolios.spreads import LASTING_DAYS, MOST_MISSED
 from tasks.portfolios.valuation import TOGETHER, Valuation, first_common_day, material
 from tasks.store.fingerprints import mix, of_names
 
@@ -75,9 +76,10 @@ class History:
         moves = self._daily.copy()
         for name, spread in self.valuation.spreads.items():
             if spread.quote:
-                rows = np.maximum(self._rows - len(self._days) + len(spread.loadings), 0)
                 own, *points = self.valuation.places((name, *spread.points))
-                moves[:, own] += (spread.loadings[rows] * moves[:, points]).sum(axis=1)
+                moves[:, own] += (self._padded(spread.loadings, "edge")[self._rows] * moves[:, points]).sum(
+                    axis=1
+                )
         return moves
 
     @cached_property
@@ -123,12 +125,17 @@ class History:
         """Each factor's cumulative move up to each of `dates`, without carry."""
         if not (self._known or self.valuation.spreads):
             return self._paths(self._marks.moves)
-        return self._paths(self._marks.moves + sum(self._estimates[:2]))
+        moves = self._real_moves + sum(self._estimates[:2])
+        for name, spread in self.valuation.spreads.items():
+            # Once its quotes have stopped, a spread would otherwise look still.
+            noise = np.where(spread.missed == MOST_MISSED, spread.noise, 0.0)
+            moves[:, self.valuation.places([name])[0]] += self._padded(noise)
+        return self._paths(moves)
 
     @cached_property
     def expected_paths(self) -> Floats:
         """`paths`, without the noise of the estimates."""
-        return self._paths(self._marks.moves + self._estimates[0])
+        return self._paths(self._real_moves + self._estimates[0])
 
     def estimated_after(self, day: np.datetime64, exposures: Floats) -> list[str]:
         """The series that matter to the book, and of which some move after that day is estimated."""
@@ -196,6 +203,17 @@ class History:
     def _carry(self) -> Floats:
         return np.column_stack([each.carry_until(self._days) for each in self.valuation.factors.values()])
 
+    @cached_property
+    def _real_moves(self) -> Floats:
+        moves = self._marks.moves.copy()
+        for name, spread in self.valuation.spreads.items():
+            moves[:, self.valuation.places([name])[0]] = self._padded(spread.moves)
+        return moves
+
+    def _padded(self, by_day: Floats, mode: Literal["constant", "edge"] = "constant") -> Floats:
+        """From the valuation's days to those of the history, which a proxy may begin earlier."""
+        return np.pad(by_day, [(len(self._days) - len(by_day), 0), *[(0, 0)] * (by_day.ndim - 1)], mode)
+
     def _paths(self, moves: Floats) -> Floats:
         return np.asarray((np.cumsum(moves, axis=0) - self._carry)[np.append(self._first, self._rows)])
 
@@ -218,7 +236,7 @@ class History:
             factor, known = factors[names[column]], self._known[names[column]]
             absent = counts & (days <= factor.dates[0])
             sample = np.flatnonzero(self._marks.real[:, column] & (days <= factor.last_day_of(known)))
-            moves = self._marks.moves - np.diff(self._carry, axis=0, prepend=self._carry[:1])
+            moves = self._real_moves - np.diff(self._carry, axis=0, prepend=self._carry[:1])
             given = [(absent, (moves + expected + noise)[:, older], np.zeros(len(older)))]
             if proxy := _proxy_of(self.valuation, names[column]):
                 covered = absent & (days > proxy.dates[0])
@@ -240,8 +258,14 @@ class History:
                     noise[rows, column] *= 1.0 + (len(sample) >= FEWEST_OWN_DAYS) / np.sqrt(len(sample) or 1)
             older.append(column)
         expected -= reversing
-        for name, spread in specific.items():
-            noise[:, names.index(name)] = np.where(counts, spread.specific_moves(days), 0.0)
+        for name, spread in spreads.items():
+            own, *points = self.valuation.places((name, *spread.points))
+            if name in specific:
+                noise[:, own] = np.where(counts, spread.specific_moves(days), 0.0)
+            else:
+                # Where a bond has quotes, an estimate for a young point of its curve must not move it.
+                loadings = self._padded(spread.loadings, "edge") * (days > spread.factor.dates[0])[:, None]
+                estimates[:, :, own] -= (loadings * estimates[:, :, points]).sum(axis=2)
         return estimates
 
 

@@ -15,7 +15,7 @@ from tasks.market.calendars import DAY, Dates
 from tasks.market.definitions import ALWAYS, Amounts
 from tasks.market.factors import Factor
 from tasks.market.legs import Leg
-from tasks.portfolios.valuation import material, needed_on, needed_until
+from tasks.portfolios.valuation import needed_on, needed_until, sets_days
 from tasks.store.inputs import StoredInputs
 
 
@@ -154,11 +154,11 @@ def book_days(holdings: Holdings, factors: Mapping[str, Factor], cutoff: np.date
 
 
 def idle_days(holdings: Holdings, factors: Mapping[str, Factor], days: Dates, exposures: Floats) -> Bools:
-    """The days on which only negligible legs have a price. `exposures` are those held into the next day.
+    """The days on which no leg that `sets_days` has a price. `exposures` are those held into the next day.
 
     Such days would dilute the book's risk: with a speck of a crypto asset, ten days would span two weekends.
     """
-    matters, held = material(exposures) & (exposures != 0), exposures != 0
+    matters, held = sets_days(holdings.legs, factors, exposures) & (exposures != 0), exposures != 0
     for legs in (matters, held):
         legs[1:] |= legs[:-1].copy()
     priced = _priced(holdings.legs, factors, days)

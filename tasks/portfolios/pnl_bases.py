@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskcore.arrays import Bools, Floats, Ints, sides_of
+from riskcore.arrays import Bools, Floats, Ints, Levels, sides_of, tail_probability
+from riskcore.backtests.basel import zones
+from riskcore.backtests.results import AMBER, RED
 from riskcore.portfolio.capital import YEAR_DAYS
 from tasks.market.subjects import Subject, locate
 from tasks.portfolios.pnl_file import BASES
@@ -47,6 +49,13 @@ class Count:
     exceptions: Ints
     days_missing: Ints
     days_held_out: Ints
+
+    def zones(self, levels: Levels) -> np.ndarray:
+        """None where no day is counted."""
+        alphas = np.array([tail_probability(level) for level in levels])
+        found = zones(self.exceptions, np.maximum(self.days, 1), alphas)
+        found[self.days == 0] = None
+        return found
 
 
 class PnlBases:
@@ -122,9 +131,10 @@ class PnlBases:
         """A day that has no VaR, or whose P&L is missing from the desk's file, is an exception (MAR32).
 
         The model's sample leaves out the days on which its own P&L is not real. The desk's always is.
+        A day with no positions is in no sample.
         """
-        asked, sides, none = ~np.isnan(self._gross), self._sides, np.zeros((len(self.model), 1), dtype=bool)
-        scored = ~np.isnan(self._pnl) & (self._gross > 0)
+        asked, sides, none = self._gross > 0, self._sides, np.zeros((len(self.model), 1), dtype=bool)
+        scored = ~np.isnan(self._pnl) & asked
         within = sides * self._pnl / np.where(scored, self._gross, 1.0) <= sides * self._var
         counts = {MODEL: _count(self._pnl[:, 0], scored, scored, ~within, none, none)}
         for basis, own in self.desk.items():
@@ -136,8 +146,13 @@ class PnlBases:
 
     @cached_property
     def greatest(self) -> np.ndarray:
-        """The basis with the most exceptions, and then with the most days, as (days, levels)."""
-        ranks = [each.exceptions * (YEAR_DAYS + 1) + each.days for each in self.counts.values()]
+        """The basis with the most exceptions, (days, levels). Then the worst zone, then the most days."""
+        ranks = []
+        for each in self.counts.values():
+            lights = each.zones(self._subject.settings.levels)
+            ranks.append(
+                (3 * each.exceptions + (lights == AMBER) + 2 * (lights == RED)) * (YEAR_DAYS + 1) + each.days
+            )
         # Among equals, the desk's own P&L says more than the model's.
         return np.array(list(self.counts), dtype=object)[len(ranks) - 1 - np.argmax(ranks[::-1], axis=0)]
 

@@ -30,7 +30,7 @@ _SAME = 1e-13
 
 
 def read_pnl(config: Config, portfolio: str) -> tuple[pd.DataFrame, list[str]]:
-    """The columns `basis`, `date`, `amount` and `source_sha256`, and notes. A blank gives no row."""
+    """The columns `basis`, `date`, `amount` and `source_sha256`, and notes. A blank is NaN."""
     options = config.portfolios[portfolio].pnl_options
     assert options is not None
     path = config.locate(options.file)
@@ -40,14 +40,15 @@ def read_pnl(config: Config, portfolio: str) -> tuple[pd.DataFrame, list[str]]:
         for basis, column in _columns(records, options, notes).items():
             amounts = _amounts(records, column, notes) * options.scale + 0.0
             rows = pd.DataFrame({"basis": basis, "date": records.dates, "amount": amounts})
-            frames.append(rows.dropna().drop_duplicates())
+            frames.append(rows.drop_duplicates())
         rows = pd.concat(frames)
-        for row in rows[rows.duplicated(["basis", "date"])].itertuples():
+        given = rows.dropna()
+        for row in given[given.duplicated(["basis", "date"])].itertuples():
             raise FileError(
                 f"row {row.Index} gives a second {row.basis} P&L for {row.date:%Y-%m-%d}. Add them up in one "
                 f"row or, if the file has several books, choose one: {_example(options, 'select', portfolio)}"
             )
-        if rows.empty:
+        if given.empty:
             raise FileError("it holds no P&L; add a row for each day")
     return rows.assign(source_sha256=records.sha256), [f"{path.name}: {note}" for note in notes]
 
@@ -62,9 +63,9 @@ def _own_rows(records: Records, portfolio: str, options: PnlFile) -> Records:
         books = records.texts[name].map(fold)
         if (own := books == fold(portfolio)).any():
             return records.only(own)
-        if books.nunique() > 1:
+        if books.ne("").any():
             raise FileError(
-                f"column {name!r} names several books, and none is {portfolio}. Choose one: "
+                f"column {name!r} names the book, and no row is {portfolio}'s. Say which is: "
                 f"{_example(options, 'select', records.texts[name].iloc[0])}"
             )
     return records
@@ -117,14 +118,14 @@ def _amounts(records: Records, column: str, notes: list[str]) -> pd.Series:
 def take_in_pnl(run: Run, portfolio: str) -> list[str]:
     """Store the file up to the run's cutoff, and return notes.
 
-    It replaces what is stored between its first and its last date, so a file may hold only the latest days.
+    It replaces all that is stored between its first and last dates, so it may hold only the latest days.
     """
     options, stored = run.config.portfolios[portfolio].pnl_options, run.inputs.desk_pnl(portfolio)
     assert options is not None
     read, notes = read_pnl(run.config, portfolio)
     stored = stored[stored["date"].between(read["date"].min(), read["date"].max())]
-    stored, key = stored[stored["basis"].isin(read["basis"])], ["basis", "date"]
-    due = read[read["date"] <= pd.Timestamp(run.cutoff)].astype({"date": stored["date"].dtype})
+    key = ["basis", "date"]
+    due = read[read["date"] <= pd.Timestamp(run.cutoff)].dropna().astype({"date": stored["date"].dtype})
     due = due.merge(stored.rename(columns={"amount": "before"}), how="left")
     same = np.isclose(due["amount"], due["before"], rtol=_SAME, atol=0.0)
     changed = changes(stored, due[key].assign(amount=due["amount"].mask(same, due["before"])), key)

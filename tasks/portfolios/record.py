@@ -37,6 +37,12 @@ def record_definition(run: Run, scope: Scope, name: str) -> list[str]:
     notes = []
     if not record or not spans:
         wanted = [Dated(ALWAYS, today, run_id)]
+        before = run.inputs.previous_configuration.portfolios
+        if name not in before and (gone := [each for each in before if each not in run.config.portfolios]):
+            notes = [
+                f"it is new, and {_listed(gone)} has left the configuration. A new name starts a new "
+                "history, without the old one's exceptions, breaches and 60-day means"
+            ]
     else:
         since = max(_first_open_day(run, scope, span) for span in spans)
         wanted = overlaid(record, Dated(since, today, run_id), NEVER)

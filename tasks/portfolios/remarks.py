@@ -20,6 +20,7 @@ from tasks.store.runs import Run
 
 # For this long after a leg's unit changed, each run asks for its position to be checked.
 _REMINDER = timedelta(days=31)
+_LOST_HISTORY = np.timedelta64(90, "D")
 # The bounds of a bond's quoted value over its value on the curve, and a spread that is remarked on.
 _LEAST_RATIO, _MOST_RATIO, _WIDE_SPREAD = 0.2, 2.0, 0.05
 _CHECK = "check that its position is in the new unit"
@@ -45,6 +46,7 @@ def remarks_on(run: Run, scope: Scope, subject: Subject, factors: Mapping[str, F
     remarks += dict.fromkeys(each for leg in legs for each in check_currencies(run.config, subject.name, leg))
     if young := subject.book.estimated_history[-1]:
         remarks.append(f"its figure rests partly on estimates for the days before the first price of {young}")
+    remarks += _days_and_history(run, subject)
     rescalings = run.ledger.records("open_rescalings")
     for leg in legs:
         owner = leg.path[-1] if leg.path else subject.name
@@ -61,6 +63,20 @@ def remarks_on(run: Run, scope: Scope, subject: Subject, factors: Mapping[str, F
                 if finding["series"] == leg.holding
             ]
     return [*remarks, *_trades_in_gaps(run, subject, factors), *_positions_not_used(run, subject, factors)]
+
+
+def _days_and_history(run: Run, subject: Subject) -> Iterator[str]:
+    """Either can lower the capital charge with no fall in risk."""
+    past = subject.pasts[subject.past_of[-1]]
+    if len(past.columns) > 1 and np.is_busday(subject.dates[-21:], "Sat").sum() > 1:
+        yield "it has trading days at weekends, so its ten-day figures and its backtests span fewer weekdays"
+    lately = np.unique(subject.past_of[subject.dates >= np.datetime64(run.as_of - _REMINDER)])
+    starts = [start for number in lately for start in subject.pasts[number].dates[:1]]
+    if len(past.dates) and starts and past.dates[0] - min(starts) > _LOST_HISTORY:
+        yield (
+            f"its history now begins on {past.dates[0]}, and began on {min(starts)} with its earlier legs, "
+            "so stress tests may lack a crisis; load older prices, or set history_proxy"
+        )
 
 
 def _quotes(subject: Subject, factors: Mapping[str, Factor]) -> Iterator[str]:
@@ -144,6 +160,12 @@ def _is_yahoo_currency(series: SeriesConfig) -> bool:
 def _changes_of_unit(run: Run, portfolio: str, leg: str, factor: Factor) -> Iterator[str]:
     """A position in the old unit at a price in the new one would be a plausible wrong exposure."""
     since = np.datetime64(run.as_of - _REMINDER)
+    before = run.inputs.previous_configuration.series.get(leg, factor.config)
+    if before.scale != factor.config.scale:
+        yield (
+            f"the scale of {leg} went from {before.scale:g} to {factor.config.scale:g}, on past days too; "
+            "before you restate, check that its past positions are in the new unit"
+        )
     if not run.config.portfolios[portfolio].holdings_file:
         for split in factor.splits:
             if split.day >= since:

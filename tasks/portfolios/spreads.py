@@ -34,7 +34,7 @@ FEWEST_QUOTES = 20
 MOST_MISSED = 10
 # The size of the moves that last is measured over this many days, by when the curve's noise has reversed.
 LASTING_DAYS = 10
-_DECAY, _BUMP, _BLOCK = 0.98, 1e-6, 250
+_DECAYS, _BUMP, _BLOCK = (0.98, 0.998), 1e-6, 250
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class Spread:
     """The spread of one `leg`, whose `bond` is on the bare curve. Its arrays have a row for each of `days`.
 
     `points` are the curve's factors, and `curve` their marks. `missed` counts the curve's days since the last
-    new quote. A quote that repeats the one before is not new: the bond is valued at it, but for models it is
-    missing.
+    new quote. A quote that repeats the one before is not new: the bond is valued at it, but for models and
+    stress tests it is missing. So `moves` are those from one new quote to the next.
     """
 
     def __init__(
@@ -68,10 +68,10 @@ class Spread:
         self.id, self.quote, self._bond, self._curve, self._days = leg.spread, quote, bond, curve, days
         self._seed, self._deviation = leg.quote or leg.holding, terms.spread_deviation or UNKNOWN_MOVE
         self._open = np.asarray(curve.real.any(axis=1))
-        self._logs, self.missed = np.zeros((2, len(days)))
+        self._logs, self.moves, self.missed = np.zeros((3, len(days)))
         self._quoted, self._new = np.zeros((2, len(days)), dtype=bool)
         if quote:
-            self._take_quotes(quote, max(each.dates[0] for each in points))
+            self._take_quotes(quote, min(each.dates[0] for each in points))
         dates = (days[self._new] if self._new.any() else np.array([NEVER])) if quote else points[0].dates
         blank = {"carry": np.zeros(len(dates)), "excluded": np.full(len(dates), None), "dates": dates}
         own = {name: getattr(points[0], name) for name in Factor.__dataclass_fields__} | blank
@@ -90,6 +90,7 @@ class Spread:
         self._new[counted] = np.diff(values[counted], prepend=np.nan) != 0
         last = np.maximum.accumulate(np.where(self._new, np.arange(len(days)), 0))
         self._logs = np.where(self._quoted, solved, solved[last])
+        self.moves[np.flatnonzero(self._new)[1:]] = np.diff(solved[self._new])
         elapsed = np.cumsum(self._open)
         self.missed = np.where(
             np.cumsum(self._new) > 0, np.minimum(elapsed - elapsed[last], MOST_MISSED), 0.0
@@ -107,26 +108,31 @@ class Spread:
         return at_yield.value({**levels, self.id: 1.0 / (1.0 + quotes / 100.0)})
 
     @cached_property
+    def noise(self) -> Floats:
+        """A made-up move for each of the curve's days with no new quote, as large as the moves that last."""
+        rows, lasting = np.flatnonzero(self._new), np.full(len(self._new), np.nan)
+        elapsed, logs = np.cumsum(self._open)[rows], self._logs[rows]
+        earlier = np.maximum(np.searchsorted(elapsed, elapsed - LASTING_DAYS, side="right") - 1, 0)
+        squares = np.square(logs - logs[earlier]) / np.maximum(elapsed - elapsed[earlier], 1)
+        lasting[rows[1:]] = squares[1:]
+        recent, usual = (pd.Series(lasting).ewm(alpha=1 - each, ignore_na=True).mean() for each in _DECAYS)
+        least = np.where(np.cumsum(self._new) > FEWEST_QUOTES, TYPICAL_MOVE, self._deviation)
+        size = np.fmax(np.sqrt(np.maximum(recent, usual).to_numpy()), least)
+        return np.where(self._open & (self.missed > 0), size * self.draws(self._days), 0.0)
+
+    @cached_property
     def marks(self) -> Marks:
-        """One column. Without a new quote, `daily_moves` are noise that is as large as the moves that last."""
+        """One column. Without a new quote, its `daily_moves` are the `noise`."""
         new, rows = self._new, np.flatnonzero(self._new)
         begun = np.cumsum(new) - new > 0
         moves, daily = np.where(begun, np.diff(self._logs, prepend=0.0), 0.0), np.zeros(len(new))
         if len(rows):
-            elapsed, logs = np.cumsum(self._open)[rows], self._logs[rows]
-            daily[rows[1:]] = np.diff(logs) / np.sqrt(np.maximum(np.diff(elapsed), 1))
-            earlier = np.maximum(np.searchsorted(elapsed, elapsed - LASTING_DAYS, side="right") - 1, 0)
-            lasting = np.full(len(new), np.nan)
-            lasting[rows[1:]] = (np.square(logs - logs[earlier]) / np.maximum(elapsed - elapsed[earlier], 1))[
-                1:
-            ]
-            recent = pd.Series(lasting).ewm(alpha=1 - _DECAY, ignore_na=True)
-            least = np.where(np.cumsum(new) > FEWEST_QUOTES, TYPICAL_MOVE, self._deviation)
-            size = np.fmax(np.sqrt(recent.mean().to_numpy()), least)
-            daily = np.where(begun & self._open & ~new, size * self.draws(self._days), daily)
+            daily[rows[1:]] = self.moves[rows[1:]] / np.sqrt(
+                np.maximum(np.diff(np.cumsum(self._open)[rows]), 1)
+            )
             # The yield's move must stay the real one, whatever was made of the curve's.
             altered = (self.loadings * (self._curve.moves - self._curve.daily_moves)).sum(axis=1)
-            daily += np.where(new & begun, altered, 0.0)
+            daily += np.where(new & begun, altered, self.noise)
         unquoted = self._open & ~self._quoted if self.quote else np.zeros_like(new)
         last_open = np.maximum.accumulate(np.where(self._open, np.arange(len(new)), 0))
         estimated = unquoted | self._open & np.append(False, unquoted[last_open][:-1])

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def take_in_positions(run: Run, scope: Scope, problems: Problems) -> None:
             adopt_earlier_runs(run, name)
             if book.holdings_file:
                 config = _with_former_holdings(run, name)
-                take_in = take_in_trades if book.trades_file else _take_in_positions_file
+                take_in = take_in_trades if book.trades_file else partial(_take_in_positions_file, scope)
                 problems.notes[name] += take_in(run, config, name, _held_before_its_file(run, name))
     _fail_totals(run, portfolios, problems)
 
@@ -68,7 +69,9 @@ def _held_before_its_file(run: Run, name: str) -> dict[str, float]:
     return {leg: units for leg, units in held.items() if units and leg in set(run.config.holdable) - matured}
 
 
-def _take_in_positions_file(run: Run, config: Config, name: str, held: Mapping[str, float]) -> Sequence[str]:
+def _take_in_positions_file(
+    scope: Scope, run: Run, config: Config, name: str, held: Mapping[str, float]
+) -> Sequence[str]:
     book, stored = config.portfolios[name], run.inputs.positions(name)
     read, notes = read_positions(config, book)
     for leg in sorted(set(held) - set(read["leg"])):
@@ -77,8 +80,22 @@ def _take_in_positions_file(run: Run, config: Config, name: str, held: Mapping[s
             "its units, or write 0"
         )
     _refuse_dropped_legs(config, book.positions_file or "", stored, read)
-    changed = changes(stored[stored["date"] >= read["date"].min()], read, ["date", "leg"])
+    stored = stored[stored["date"] >= read["date"].min()]
+    for leg in sorted(set(stored["leg"][stored["units"] != 0]) - set(read["leg"])):
+        if not scope.as_configured:
+            raise FileError(
+                f"{config.locate(book.positions_file or '')}: it no longer names {leg}, which it held on "
+                f"{stored['date'][(stored['leg'] == leg) & (stored['units'] != 0)].max():%Y-%m-%d}. Put its "
+                "rows back. If it was never held, write 0, or restate with --as-configured"
+            )
+    changed = changes(stored, read, ["date", "leg"])
     run.ledger.commit(positions=[changed.assign(portfolio=name, source=book.positions_file)])
+    if len(past := changed.merge(stored[["date", "leg"]])):
+        legs, first = ", ".join(past["leg"].unique()[:5]), past["date"].min().date()
+        return (
+            *notes,
+            f"{book.positions_file} changed its earlier positions in {legs}, from {first}",
+        )
     return notes
 
 

@@ -21,11 +21,24 @@ from tasks.portfolios.spreads import Spread
 TOGETHER = 7 * DAY
 # A leg below this share of the gross exposure adds no day to a book or its history, and is not remarked on.
 NEGLIGIBLE = 1e-3
+# Legs that trade on Saturdays add days only from this share. With weekends, ten days hold fewer weekdays.
+WEEKEND_SHARE = 0.25
 
 
 def material(exposures: Floats) -> Bools:
     """Which legs are not negligible, as (books, legs). In a book with no positions, all count."""
-    return np.asarray(np.abs(exposures) >= NEGLIGIBLE * np.abs(exposures).sum(axis=1, keepdims=True))
+    sizes = np.abs(exposures)
+    # Among thousands of legs, even the largest has a small share.
+    least = np.minimum(NEGLIGIBLE * sizes.sum(axis=1), 0.1 * sizes.max(axis=1))
+    return np.asarray(sizes >= least[:, None])
+
+
+def sets_days(legs: Sequence[Leg], factors: Mapping[str, Factor], exposures: Floats) -> Bools:
+    """Which legs give the book its trading days, as (books, legs). The others' moves join its next day."""
+    weekend = np.array([not leg.terms and factors[leg.holding].trades_on_saturdays for leg in legs])
+    sizes = np.abs(exposures)
+    enough = sizes[:, weekend].sum(axis=1) >= WEEKEND_SHARE * sizes.sum(axis=1)
+    return np.asarray(material(exposures) & (~weekend | enough[:, None]))
 
 
 def needed_until(legs: Sequence[Leg], factors: Mapping[str, Factor]) -> dict[str, np.datetime64]:
@@ -141,8 +154,9 @@ class Valuation:
         return np.asarray(self.marks.real[:, self.risky].any(axis=1))
 
     def leading(self, exposures: Floats) -> Bools:
-        """The factors that move a leg that is not negligible, as (books, factors). They set its days."""
-        counts, places = material(exposures), {name: place for place, name in enumerate(self.factors)}
+        """The factors that move a leg which `sets_days`, as (books, factors)."""
+        counts = sets_days(self.legs, self.market, exposures)
+        places = {name: place for place, name in enumerate(self.factors)}
         leading = np.zeros((len(exposures), len(places)), dtype=bool)
         for column, leg in enumerate(self.instruments):
             leading[:, [places[name] for name in leg.sources_of_risk]] |= counts[:, column, None]

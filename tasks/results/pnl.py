@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from riskcore.arrays import Floats, Ints, sides_of, tail_probability
+from riskcore.arrays import Floats, Ints, sides_of
 from riskcore.backtests import attribution_test
-from riskcore.backtests.basel import zones
 from riskcore.instruments import TIME, Factors, Instrument, growth
 from riskcore.portfolio.capital import YEAR_DAYS
 from tasks.config.risk_classes import CLASSES
@@ -89,22 +88,21 @@ def _growth(
 def backtests(snapshot: RunSnapshot, days: Ints) -> Tables:
     """The exceptions on each basis in the 250 days up to each day's outcome, and that outcome itself."""
     dates, bases, levels = snapshot.subject.dates, snapshot.pnl, snapshot.subject.settings.levels
-    alphas, frames = np.array([tail_probability(level) for level in levels]), []
+    frames = []
     wanted = np.isin(np.arange(len(dates)), days[days + 1 < len(dates)])[:, None]
     explanation = snapshot.results("pnl_explain")
     for basis, count in bases.counts.items():
         day, level = cells = np.nonzero(wanted & (count.days + count.days_held_out > 0))
-        counted, hits, sample = count.counted[cells], count.hits[cells], count.days[cells]
-        lights = zones(count.exceptions[cells], np.maximum(sample, 1), alphas[level])
+        counted, hits = count.counted[cells], count.hits[cells]
         causes = _main_causes(snapshot, explanation, basis, day, sides_of(levels)[level])
         columns = {
             "origin_date": dates[day],
             "end_date": dates[day + 1],
             "level": np.array(levels)[level],
             "basis": basis,
-            "days": sample,
+            "days": count.days[cells],
             "exceptions": count.exceptions[cells],
-            "zone": pd.Series(lights, dtype=object).where(sample > 0, None),
+            "zone": pd.Series(count.zones(levels)[cells], dtype=object),
             "is_greatest": bases.greatest[cells] == basis,
             "days_missing": count.days_missing[cells],
             "days_held_out": count.days_held_out[cells],

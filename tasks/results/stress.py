@@ -205,15 +205,15 @@ class StressScenarios:
 
 
 def _replayed_spreads(scenario: Scenario, book: StoredBook) -> tuple[dict[str, float], list[str]]:
-    """The moves of the quoted spreads, and the series that lack a quote at either end of the period."""
-    valuation, ends = book.valuation, np.array([scenario.first, scenario.last], "datetime64[D]")
-    first, last = np.maximum(np.searchsorted(valuation.dates, ends, side="right") - 1, 0)
-    quotes = {name: each.quote for name, each in valuation.spreads.items() if each.quote}
-    moves = valuation.marks.moves[first + 1 : last + 1, valuation.places(quotes)].sum(axis=0)
-    given = dict(zip(quotes, moves.tolist(), strict=True)) | _before_first_prices(scenario, book, quotes)
-    return given, [
-        each.id for each in quotes.values() if not each.is_priced(valuation.dates[[first, last]]).all()
-    ]
+    """The moves of the quoted spreads, and the series that lack a new quote at either end of the period."""
+    valuation, history = book.valuation, book.history
+    ends = np.array([scenario.first, scenario.last], "datetime64[D]")
+    rows = np.maximum(np.searchsorted(history.dates, ends, side="right") - 1, 0)
+    quoted = {name: each.factor for name, each in valuation.spreads.items() if each.quote}
+    first, last = history.expected_paths[np.ix_(rows, valuation.places(quoted))]
+    closes = ((each, each.point.dates[each.point.last_row(ends)]) for each in quoted.values())
+    guessed = [each.id.series for each, days in closes if not each.is_priced(days).all()]
+    return dict(zip(quoted, (last - first).tolist(), strict=True)), guessed
 
 
 def _before_first_prices(scenario: Scenario, book: StoredBook, names: Container[str]) -> dict[str, float]:

@@ -122,7 +122,29 @@ class StoredInputs:
         if len(record) > 1:
             rescalings = self.ledger.records("rescalings", run_id=self.run_id)
             record = [*(_in_todays_units(each, rescalings) for each in record[:-1]), record[-1]]
+            record = self._on_todays_scales(record)
         return amounts_of(portfolio, record, self.positions(portfolio), self.amounts)
+
+    def _on_todays_scales(self, record: list[Dated]) -> list[Dated]:
+        """A new `scale` applies to past prices too. If an edit of the units offset it, convert past units."""
+        scaled, factors = record[-1:], dict[str, float]()
+        for earlier, later in zip(record[-2::-1], record[::-1], strict=False):
+            old, new = earlier.definition.positions or {}, later.definition.positions or {}
+            # Only an edit that at least halves or doubles the units is taken for a change of unit.
+            edited = [
+                name
+                for name in old
+                if old[name] and new.get(name, 0) / old[name] > 0 and not 0.5 < new[name] / old[name] < 2
+            ]
+            for name in edited:
+                then, now = (self.configuration_of(each.run_id).series.get(name) for each in (earlier, later))
+                if then and now and 0.75 < new[name] * now.scale / (old[name] * then.scale) < 1.33:
+                    factors[name] = factors.get(name, 1.0) * then.scale / now.scale
+            counted = {name: units * factors.get(name, 1.0) for name, units in old.items()}
+            scaled.insert(
+                0, replace(earlier, definition=replace(earlier.definition, positions=counted or None))
+            )
+        return scaled
 
     def legs(self, portfolio: str) -> list[Leg]:
         """The legs that the portfolio names today. Those of a file are all that it has ever held."""
@@ -140,6 +162,12 @@ class StoredInputs:
     def configuration_of(self, run_id: int) -> Config:
         [run] = self.ledger.records("configuration", run_id=run_id)
         return _configuration(run["configuration"])
+
+    @property
+    def previous_configuration(self) -> Config:
+        """That of the last run that took in prices before this one, or else this one's."""
+        [before] = self.ledger.records("previous_run", run_id=self.run_id)
+        return self.configuration_of(before["run_id"]) if before["run_id"] else self.config
 
     def retired(self, names: Iterable[str]) -> dict[str, SeriesConfig]:
         """Those of the series that have left the configuration, as the last run that had them stated them."""

@@ -39,6 +39,7 @@ _ASKED_OFTEN = {
     "trades": "trades",
     "definitions": "definitions",
     "configuration": "runs",
+    "previous_run": "runs",
 }
 # The first bounds the memory that waiting rows take, and the second the work that a killed run loses.
 ROWS_PER_COMMIT, SECONDS_PER_COMMIT = 250_000, 5.0

@@ -17,9 +17,12 @@ from riskcore.backtests.attribution import rank_correlation
 
 RUNNING_TOTAL, DATES, SIGN, SCALE = PNL_CHECKS = ("pnl_running_total", "pnl_dates", "pnl_sign", "pnl_scale")
 
-_WINDOWS, _FEWEST_DAYS, _LONG_WINDOW = (10, 20, 60, 250), 8, 60
+_CHECKS = {"early": DATES, "late": DATES, "unsigned": SIGN}
+_WINDOWS, _FEWEST_DAYS, _LONG_WINDOW, _EDGE_DAYS = (10, 20, 60, 250), 8, 60, 5
 # A correlation counts beyond this many standard errors of Fisher's z, and never below the second figure.
 _ERRORS, _LEAST_CORRELATION = 6.5, 0.4
+# A desk that never loses is suspect once the model has lost on this many of its days.
+_LOSSES = 15
 # A mistake must fit this much better than the P&L does as it is.
 _BETTER = 0.2
 # The bounds of the desk's size over the model's: where the two move together, in a long window, and in any.
@@ -35,6 +38,7 @@ _ADVICE = {
         "moves against the model's P&L, so its sign looks reversed. Write a gain as positive, or set "
         "scale = -1 in pnl_file"
     ),
+    "unsigned": "has no loss, although the model's P&L has many. Write a loss as a negative number",
     SCALE: (
         "is about {ratio:.3g} times as large as the model's P&L. Give it in units of the portfolio's "
         "currency, or set scale in pnl_file"
@@ -74,12 +78,41 @@ def suspects(desk: Floats, model: Floats) -> Iterator[Suspect]:
         for fault, found in _faults(windows, size).items():
             votes[fault] |= np.convolve(found, np.ones(size)) > 0
     edges = np.flatnonzero(np.diff(np.any(list(votes.values()), axis=0), prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2).tolist():
-        counts = {fault: own[first:end].sum() for fault, own in votes.items()}
+    start = 0
+    for flagged in (slice(*each) for each in edges.reshape(-1, 2).tolist()):
+        if (middle := (max(flagged.start, start) + flagged.stop) // 2) < start:
+            continue
+        counts = {fault: own[flagged].sum() for fault, own in votes.items()}
         # A running total is also too large, so the first fault that explains much of the stretch is named.
         fault = next(each for each, count in counts.items() if 2 * count >= max(counts.values()))
+        first, end = _stretch(_better_corrected(fault, table, flagged), start, min(middle, len(days) - 1))
         why = _ADVICE[fault].format(ratio=_ratio(table["desk"][first:end], table["model"][first:end]))
-        yield Suspect(fault if fault in PNL_CHECKS else DATES, days[first], days[end - 1], why)
+        yield Suspect(_CHECKS.get(fault, fault), days[first], days[end - 1], why)
+        start = end
+
+
+def _better_corrected(fault: str, table: dict[str, Floats], flagged: slice) -> Floats:
+    """For each day, 1 if the mistake fits it better than no mistake does, -1 if worse, and 0 if neither."""
+    desk, model = table["desk"], table["model"]
+    if fault == SCALE:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.nan_to_num(np.log(np.abs(desk / model)))
+        wrong = logs[flagged][np.abs(logs[flagged]) >= np.median(np.abs(logs[flagged]))]
+        return np.sign(np.abs(logs) - np.abs(logs - np.clip(np.median(wrong), -20.0, 20.0)))
+    if fault == "unsigned":
+        return np.where(desk < 0, -_EDGE_DAYS, model < 0).astype(np.float64)
+    mended = {RUNNING_TOTAL: table["change"] - model, SIGN: desk + model}
+    gap = mended[fault] if fault in mended else desk - table[fault]
+    return np.sign(np.abs(desk - model) - np.abs(gap))
+
+
+def _stretch(votes: Floats, start: int, middle: int) -> tuple[int, int]:
+    """The days around `middle` with the most votes. A few that are left at either end are taken too."""
+    first = start + int(np.cumsum(votes[start : middle + 1][::-1])[::-1].argmax())
+    end = len(votes) - int(np.cumsum(votes[middle:])[::-1].argmax())
+    return start if first - start <= _EDGE_DAYS else first, len(votes) if len(
+        votes
+    ) - end <= _EDGE_DAYS else end
 
 
 def _faults(windows: dict[str, Floats], size: int) -> dict[str, Bools]:
@@ -99,6 +132,7 @@ def _faults(windows: dict[str, Floats], size: int) -> dict[str, Bools]:
         RUNNING_TOTAL: (np.abs(rank_correlation(windows["change"], model)) > better) | persists,
         **{shift: np.abs(rank_correlation(desk, windows[shift])) > better for shift in ("early", "late")},
         SIGN: usual < -least,
+        "unsigned": (desk >= 0).all(axis=1) & desk.any(axis=1) & ((model < 0).sum(axis=1) >= _LOSSES),
         SCALE: ((ratio < small) | (ratio > large)) & (size >= 3),
     }
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy.optimize import brentq
 
 from benchmarks import tes_books
 from tasks.errors import UsageError
@@ -225,6 +226,40 @@ def test_few_quotes_never_make_the_risk_look_small(quoted, tmp_path, quotes):
     for model in ("hs", "fhs"):
         ratios = [var_of(project, name, model) / var_of(quoted, name, model) for name in TRUE_VAR]
         assert all(ratio > 0.9 for ratio in ratios), (model, ratios)
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_quotes_that_stop_or_repeat_hide_no_stress_and_the_var_does_not_fall_back(quoted, tmp_path, repeats):
+    project = project_of(tmp_path, market() + QUOTED + BOOKS + "horizons = [10]\n" + SCENARIOS)
+    quotes = CLEAN["P"][:"2020-02-28"]
+    project.write_prices("PP", quotes.reindex(DAYS).ffill() if repeats else quotes)
+    project.run()
+    row = project.frame("FROM stress_results WHERE portfolio = 'long' AND scenario = 'spring'").iloc[0]
+    move = (100 + CURVE["2020-05-18"]) / (100 + CURVE["2020-03-04"])
+    value = project.value("SELECT value FROM portfolio_risk WHERE portfolio = 'long'") / 1e6
+    rate = brentq(lambda rate: dirty("P", DAYS[-1], rate) - value, 0, 20)
+    assert row["pnl"] == pytest.approx(1e6 * (dirty("P", DAYS[-1], (100 + rate) * move - 100) - value))
+    assert row["estimated_factors"] == "PP" and var_of(project, "spread") > 2 * TRUE_VAR["spread"]
+    stressed = "SELECT min(stressed_var_amount) FROM tw_ledger.stressed_var"
+    assert project.value(stressed) > quoted.value(stressed)
+
+
+def test_a_young_point_of_the_curve_does_not_displace_a_bonds_own_history(quoted, tmp_path):
+    toml = market().replace("{ 10", '{ 5 = "Y5", 10') + series(
+        "Y5", 'kind = "yield"\nmaturity = 5\nforecast = false'
+    )
+    project = project_of(tmp_path, toml + QUOTED + BOOKS + SCENARIOS)
+    project.write_prices("Y5", (CURVE - 0.3 + 0.03 * _OWN[0])[-100:])
+    project.run()
+    for sql in (
+        "SELECT es_amount FROM portfolio_risk WHERE model = 'hs'",
+        "SELECT pnl FROM stress_results WHERE scenario = 'spring'",
+    ):
+        own, whole = (
+            each.value(f"{sql} AND portfolio = 'long' AND origin_date = ?", LAST_DAY)
+            for each in (project, quoted)
+        )
+        assert own == pytest.approx(whole, rel=0.03)
 
 
 def test_a_bond_is_on_its_curve_until_its_first_quote_which_brings_no_pnl(tmp_path):

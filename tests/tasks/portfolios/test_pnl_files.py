@@ -24,7 +24,7 @@ def read(folder, text, key='"pnl.csv"'):
     )
     (folder / "pnl.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
     rows, notes = read_pnl(project.config, "book")
-    return {(row.basis, row.date.day): row.amount for row in rows.itertuples()}, notes
+    return {(row.basis, row.date.day): row.amount for row in rows.dropna().itertuples()}, notes
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,8 @@ def test_a_single_column_of_pnl_is_the_actual_one_and_a_note_says_so(tmp_path):
         ("date,actual COP,actual USD|2021-06-29,1,2|2021-06-30,2,3", "could be any of"),
         ("date,actual|2021-06-29,1|2021-06-29,2|2021-06-30,2", "row 3 gives a second actual P&L"),
         ("date,actual|2021-06-29,1%|2021-06-30,2%", "holds percentages"),
-        ("date,desk,actual|2021-06-29,fx,1|2021-06-30,rates,2", "none is book"),
+        ("date,desk,actual|2021-06-29,fx,1|2021-06-30,rates,2", "no row is book"),
+        ("date,desk,actual|2021-06-29,fx,1|2021-06-30,fx,2", "no row is book"),
         ("date;actual|2021-06-29;1.250|2021-06-30;-2.100", "decimal"),
     ],
 )
@@ -81,6 +82,7 @@ def amounts(seed, days, correlation):
 
 MISTAKES = {
     "sign": ("pnl_sign", "reversed", lambda pnl: -pnl),
+    "unsigned": ("pnl_sign", "has no loss", np.abs),
     "thousands": ("pnl_scale", "set scale", lambda pnl: pnl / 1000),
     "cents": ("pnl_scale", "set scale", lambda pnl: pnl * 100),
     "a tenth": ("pnl_scale", "set scale", lambda pnl: pnl / 10),
@@ -95,7 +97,7 @@ MISTAKES = {
 }
 
 
-@pytest.mark.parametrize(("days", "correlation"), [(30, 0.999), (300, 0.999), (300, 0.8)])
+@pytest.mark.parametrize(("days", "correlation"), [(40, 0.999), (300, 0.999), (300, 0.8)])
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_each_mistake_is_named(mistake, days, correlation):
     (check, said, make), (desk, model) = MISTAKES[mistake], amounts(0, days, correlation)
@@ -103,11 +105,12 @@ def test_each_mistake_is_named(mistake, days, correlation):
     assert found.check == check and said in found.why and found.last - found.first >= days - 2
 
 
+@pytest.mark.parametrize(("days", "correlation"), [(15, 0.9999), (50, 0.97)])
 @pytest.mark.parametrize("mistake", ["sign", "thousands", "late"])
-def test_a_mistake_in_the_last_weeks_is_found_and_the_earlier_days_stay(mistake):
-    desk, model = amounts(1, 400, 0.999)
-    [found] = suspects(np.append(desk[:-15], MISTAKES[mistake][2](desk)[-15:]), model)
-    assert found.check == MISTAKES[mistake][0] and 370 < found.first <= 386 and found.last == 399
+def test_a_mistake_in_the_last_weeks_is_found_and_the_earlier_days_stay(mistake, days, correlation):
+    desk, model = amounts(1, 400, correlation)
+    [found] = suspects(np.append(desk[:-days], MISTAKES[mistake][2](desk)[-days:]), model)
+    assert found.check == MISTAKES[mistake][0] and abs(found.first - (400 - days)) <= 3 and found.last == 399
 
 
 @pytest.mark.parametrize(("correlation", "size"), [(1.0, 1.0), (0.8, 1.3), (0.15, 3.0), (0.0, 8.0)])

@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tasks.errors import UsageError
-from tests.project import outcome_of
+from tests.project import TWO_SERIES, Project, outcome_of
 from tests.tasks.results.desk import MARKET, desk
 
 BOOKS = """
@@ -187,3 +187,46 @@ def test_an_edit_after_a_split_on_a_missed_evening_is_pointed_out(tmp_path):
     project.edit("A = 5000", "A = 500")
     project.edit('file = "A.csv"', 'splits = { 2021-06-29 = 0.1 }\nfile = "A.csv"')
     assert "applies from 2021-06-24 to the split" in outcome_of(project.run(), "p").message
+
+
+def reported_until_the_28th(project):
+    sql = "SELECT var_amount, realized_pnl FROM portfolio_risk WHERE target_date <= '2021-06-28' "
+    return project.frame(sql + "ORDER BY origin_date, model, level")
+
+
+def test_a_change_of_scale_and_units_leaves_the_past_as_large_as_it_was(tmp_path):
+    project = Project(tmp_path, TWO_SERIES + "[portfolios.book]\npositions = { A = 100 }\n")
+    project.backfill("2021-06-22", "2021-06-28")
+    before = reported_until_the_28th(project)
+    project.edit('"A.csv"', '"A.csv"\nscale = 0.1')
+    project.edit("A = 100", "A = 1000")
+    assert "the scale of A went from 1 to 0.1" in outcome_of(project.run(), "book").message
+    project.backfill("2021-06-22", restate=True)
+    assert_frame_equal(reported_until_the_28th(project), before, rtol=1e-6)
+
+
+def test_a_file_of_positions_cannot_drop_a_leg_from_its_past_unless_that_is_asked_for(tmp_path):
+    project = Project(tmp_path, TWO_SERIES + '[portfolios.book]\npositions_file = "held.csv"\n')
+
+    def run_with(text):
+        (tmp_path / "held.csv").write_text(text)
+        return outcome_of(project.run(), "book")
+
+    run_with("date,A,B\n2021-01-04,100,1\n2021-06-25,0,1\n")
+    assert (
+        "changed its earlier positions in A"
+        in run_with("date,A,B\n2021-01-04,90,1\n2021-06-25,0,1\n").message
+    )
+    outcome = run_with("date,B\n2021-01-04,1\n2021-06-25,1\n")
+    assert outcome.status == "failed" and "no longer names A, which it held on 2021-01-04" in outcome.message
+    assert project.backfill("2021-06-22", restate=True, as_configured=True).status == "done"
+
+
+def test_a_new_name_and_a_shorter_history_are_pointed_out(tmp_path):
+    project = Project(tmp_path, TWO_SERIES + "[portfolios.book]\npositions = { A = 100 }\n")
+    project.write_prices("B", project.prices["A"][-300:])
+    project.backfill("2021-06-24", "2021-06-28")
+    project.edit("{ A = 100", "{ B = 100")
+    assert "its history now begins on 2020-05-08" in outcome_of(project.run(), "book").message
+    project.edit("portfolios.book", "portfolios.desk")
+    assert "book has left the configuration" in outcome_of(project.run(), "desk").message

@@ -157,6 +157,24 @@ def test_a_missing_day_is_an_exception_once_it_is_overdue_and_a_weekend_joins_mo
     assert rows["pnl"]["2021-06-14"] == pytest.approx(MODEL["2021-06-14"] - 20_000)
 
 
+def test_a_corrected_file_removes_a_stray_date_and_a_wrong_basis_and_a_tie_shows_the_worse_zone(recent):
+    stray, pnl = pd.Series([1.0], [pd.Timestamp("2021-05-10")]), MODEL[-3:]
+    write_pnl(recent, actual=pd.concat([stray, pnl]))
+    assert "lacks 34 of the last 38 days" in outcome_of(recent.run(), "book").message
+    write_pnl(recent, hypothetical=pd.concat([stray * np.nan, with_losses(pnl, [-1])]))
+    recent.run()
+    rows = counts(recent)[["exceptions", "zone", "is_greatest"]]
+    assert rows.T.to_dict("list") == {"model": [1, "green", False], "hypothetical": [1, "amber", True]}
+
+
+def test_a_day_with_no_positions_is_not_counted(recent):
+    recent.edit("positions = { A = 1000 }", 'positions_file = "held.csv"')
+    (recent.folder / "held.csv").write_text("date,A\n2021-01-04,1000\n2021-06-23,0\n")
+    write_pnl(recent, actual=MODEL.mask(MODEL.index > "2021-06-23", -50.0))
+    recent.run()
+    assert counts(recent)[["days", "exceptions"]].values.tolist() == [[35, 1]] * 2
+
+
 def test_a_reversed_sign_is_held_out_until_it_is_settled_and_a_faulty_file_costs_no_forecast(
     recent, tmp_path_factory
 ):

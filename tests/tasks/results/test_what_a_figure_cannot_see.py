@@ -249,6 +249,23 @@ def test_a_speck_that_trades_every_day_adds_no_day_and_moves_no_figure(tmp_path,
     assert project.value("SELECT sum(outdated_days) FROM series_status") == 0
 
 
+def test_weekends_count_only_once_the_legs_that_trade_then_are_a_quarter_of_the_book(tmp_path):
+    days = pd.date_range(DAYS[0], DAYS[-1])
+    coin = pd.Series(np.exp(np.random.default_rng(4).normal(0, 0.002, len(days)).cumsum()), days)
+    books = (
+        book("base", "A = 1000") + book("little", "A = 1000, COIN = 1") + book("much", "A = 1000, COIN = 100")
+    )
+    project = market(tmp_path, books + '[series.COIN]\nfile = "COIN.csv"\nforecast = false\n')
+    project.write_prices("COIN", 10 * project.prices["A"].iloc[-1] * coin / coin.iloc[-1])
+    summary = project.run()
+    stressed = project.frame("FROM capital").set_index("portfolio")["stressed_var_amount"]
+    assert stressed["little"] == pytest.approx(stressed["base"], rel=0.01)
+    assert ["at weekends" in (outcome_of(summary, name).message or "") for name in ("little", "much")] == [
+        False,
+        True,
+    ]
+
+
 def test_a_sale_on_a_day_without_a_price_is_pointed_out(tmp_path):
     project = Project(
         tmp_path, FORECAST + series("A") + series("B") + '[portfolios.p]\npositions_file = "p.csv"'
