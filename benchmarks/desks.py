@@ -24,7 +24,7 @@ from flows.runtime.server import local_server
 
 CHECKOUT = Path(__file__).parents[1]
 REAL_DATA = CHECKOUT.parent / "shared" / "data"
-RELEASE = "d567513"
+RELEASE = "1e7f8b9"
 MONTHLY = 'backtest_history = "monthly"'
 BY_YEAR = '[store]\nparquet = "by-year"'
 REAL_SERIES = {

@@ -1,4 +1,4 @@
-"""Whole commands on four real series with the default models, beside release 0.1.0 and a floor.
+"""Whole commands on four real series with the default models, beside release 0.2.0 and a floor.
 
     python -m benchmarks.pipeline_speed [--data FOLDER] [--only demo|history]
 
@@ -33,19 +33,38 @@ _CACHES = ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
 FLOOR = "import great_expectations, prefect; prefect.flow(lambda: None, name='empty')()"
 
 
-def row(case: str, ours: str, released: str, target: str) -> None:
-    print(f"| {case} | {ours} | {released} | {target} |", flush=True)
+def row(case: str, ours: str, released: str) -> None:
+    print(f"| {case} | {ours} | {released} |", flush=True)
+
+
+def compare_figures(case: str, ours: Desk, released: Desk) -> None:
+    """The largest relative difference between the two histories' forecasts."""
+    sql = "SELECT series, model, level, origin_date, var, es, expectile FROM first_reported"
+    now, then = (
+        each.frame(sql).set_index(["series", "model", "level", "origin_date"]) for each in (ours, released)
+    )
+    gaps = (now / then - 1).abs().mask(now.isna() & then.isna().reindex(now.index, fill_value=False), 0.0)
+    largest = gaps.fillna(float("inf")).max(axis=1).groupby("series").max()
+    row(
+        f"{case}: {len(gaps):,} forecasts",
+        ", ".join(f"{name} {gap:.1g}" for name, gap in largest.items()),
+        "",
+    )
 
 
 def first_demo(root: Path, versions: Mapping[str, Mapping[str, str]]) -> None:
     """As a new user meets it: nothing compiled, no server, and no Prefect home.
 
-    Today's demo also has bonds, a total, stress tests and ten-day figures. So it is timed again on the
-    release's own configuration, which has none of those.
+    Today's demo also has a bond's prices and a desk's P&L. So it is timed again without them, which is the
+    release's own configuration.
     """
     alike = write_demo(root / "demo-alike", ScheduleSettings().today())
-    released = (root / "release" / "tasks" / "demo" / "tailwatch.toml").read_text(encoding="utf-8")
-    alike.write_text(re.sub(r"(?m)^\[forecast\].*", f"[forecast]\n{MONTHLY}", released), encoding="utf-8")
+    alike.write_text(
+        re.sub(
+            r"(?m)^(price|pnl_file) = .*|^\[series.TES_LONG_PRICE\].*(\n.+)+", "", alike.read_text("utf-8")
+        ),
+        "utf-8",
+    )
     cache = dict.fromkeys(_CACHES, str(root / "cache-alike"))
     seconds = {}
     for name, environment in {**versions, "alike": cache}.items():
@@ -56,21 +75,22 @@ def first_demo(root: Path, versions: Mapping[str, Mapping[str, str]]) -> None:
         ("ours", "First demo, as shipped"),
     ):
         share = f"{seconds[name]:.0f} s: {seconds[name] / seconds['release']:.0%}"
-        row(case, share, f"{seconds['release']:.0f} s", "60%")
+        row(case, share, f"{seconds['release']:.0f} s")
+    compare_figures("Difference in the demo", Desk(root / "demo-alike"), Desk(root / "demo-release"))
 
 
 def history(root: Path, versions: Mapping[str, Mapping[str, str]], data: Path, rounds: int) -> None:
-    keys = {"ours": f"[forecast]\n{MONTHLY}", "release": ""}
+    keys = f"[forecast]\n{MONTHLY}"
     desks, backfills, added = {}, {}, {}
     # The short backfills go first, and compile whatever the demo has not.
     for years, first in FIRST.items():
         for name, environment in versions.items():
-            desk = Desk(root / f"{name}-{years}", environment).configure(keys[name], *real_series(data))
+            desk = Desk(root / f"{name}-{years}", environment).configure(keys, *real_series(data))
             backfills[name] = desk.cost("backfill", "--from", first, "--to", LAST)
             desk.cost("run", "--as-of", DAY_BEFORE)
             desks[name, years] = desk
         split = desks["ours", years].copied_to(root / f"by-year-{years}")
-        split.configure(BY_YEAR, keys["ours"], *real_series(data)).cost("run", "--as-of", DAY_BEFORE)
+        split.configure(BY_YEAR, keys, *real_series(data)).cost("run", "--as-of", DAY_BEFORE)
         desks["by-year", years] = split
     for name in versions:
         desk = desks[name, 8].copied_to(root / f"counted-{name}")
@@ -85,20 +105,18 @@ def history(root: Path, versions: Mapping[str, Mapping[str, str]], data: Path, r
         times = costs[first].seconds, costs[second].seconds
         return f"{times[0]:.1f} s over {times[1]:.1f} s: {times[0] / times[1]:.2f}×"
 
-    row(
-        "Daily run with one year, over the floor", over("ours 1", "floor"), over("release 1", "floor"), "1.3×"
-    )
-    row("Daily run with eight years, over the floor", over("ours 8", "floor"), over("release 8", "floor"), "")
-    row("Eight years over one", over("ours 8", "ours 1"), over("release 8", "release 1"), "1.1×")
-    row("The same, with Parquet by year", over("by-year 8", "by-year 1"), "", "1.1×")
-    row("Ledger rows added by one day", added["ours"], added["release"], "5,000")
+    row("Daily run with one year, over the floor", over("ours 1", "floor"), over("release 1", "floor"))
+    row("Daily run with eight years, over the floor", over("ours 8", "floor"), over("release 8", "floor"))
+    row("Eight years over one", over("ours 8", "ours 1"), over("release 8", "release 1"))
+    row("The same, with Parquet by year", over("by-year 8", "by-year 1"), "")
+    row("Ledger rows added by one day", added["ours"], added["release"])
     ours, released = backfills["ours"], backfills["release"]
     row(
         "Backfill of eight years",
         f"{ours.seconds:.1f} s: {ours.seconds / released.seconds:.0%}, {ours.gigabytes:.1f} GB",
         f"{released.seconds:.1f} s, {released.gigabytes:.1f} GB",
-        "60%",
     )
+    compare_figures("Difference over eight years", desks["ours", 8], desks["release", 8])
 
 
 def main() -> None:
@@ -115,7 +133,7 @@ def main() -> None:
         else:
             # The two would keep replacing each other's cached parts of the report.
             versions["release"]["XDG_CACHE_HOME"] = str(root / "cache-release")
-        print("| Case | This version | Release 0.1.0 | Target |\n|---|---|---|---|")
+        print("| Case | This version | Release 0.2.0 |\n|---|---|---|")
         if arguments.only != "history":
             first_demo(root, versions)
         if arguments.only != "demo":

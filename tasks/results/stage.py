@@ -67,7 +67,8 @@ class ResultWriter:
 
     def __init__(self, run: Run, scope: Scope, snapshot: RunSnapshot, covered: Dates) -> None:
         self._ledger, self._snapshot, subject = run.ledger, snapshot, snapshot.subject
-        self._sets = run.ledger.frame("result_sets", series=subject.name)
+        sets = run.ledger.frame("result_sets", series=subject.name)
+        self._sets = {name: column.to_numpy() for name, column in sets.items()}
         self._outdated: dict[str, Bools] = {}
         self._covered = np.isin(subject.dates, covered)
         newest = (subject.dates == subject.dates[-1]) & (run.as_of == run.cutoff) & (not scope.targets)
@@ -78,14 +79,16 @@ class ResultWriter:
 
     def store(self, result: Result) -> list[Rows]:
         """Returns the changes to record in `outdated_marks`."""
-        subject, stored = self._snapshot.subject, self._sets[self._sets["result"] == result.name]
-        if stored.empty and not result.applies(subject):
+        subject, own = self._snapshot.subject, self._sets["result"] == result.name
+        if not own.any() and not result.applies(subject):
             return []
-        day, found = locate(subject.dates, stored["origin_date"].to_numpy("datetime64[D]"))
+        stored = {name: column[own] for name, column in self._sets.items()}
+        origins = stored["origin_date"].astype("datetime64[D]")
+        day, found = locate(subject.dates, origins)
 
         def by_day(column: str, blank: object) -> np.ndarray:
             values = np.full(len(subject.dates), blank, dtype=object if blank == "" else None)
-            values[day[found]] = stored[column].to_numpy()[found]
+            values[day[found]] = stored[column][found]
             return values
 
         commits, set_commits = self._snapshot.reported.commits, by_day("commit_id", 0)
@@ -109,17 +112,18 @@ class ResultWriter:
         columns = {"origin_date": subject.dates, "target_date": subject.target_dates, "basis": bases}
         columns |= {"forecast_commit": commits, "digest": digests, "inputs": inputs}
         # If a day no longer exists, an empty set withdraws its results.
-        gone = stored[~found & (stored["digest"] != 0)][["origin_date"]].assign(basis="", digest=0)
-        self._ledger.commit(
-            result_sets=[
-                {name: values[new] for name, values in columns.items()} | named | {"revisions": revision},
-                gone.assign(**named),
-            ],
-            **{
-                name: [rows[rows["origin_date"].isin(subject.dates[new])].assign(series=subject.name)]
-                for name, rows in tables.items()
-            },
-        )
+        gone = origins[~found & (stored["digest"] != 0)]
+        sets: list[Rows] = [{"origin_date": gone, "basis": "", "digest": 0, **named}] if len(gone) else []
+        if new.any():
+            sets.insert(
+                0, {name: values[new] for name, values in columns.items()} | named | {"revisions": revision}
+            )
+        rows = {
+            name: [_on(each, subject.dates[new]) | {"series": subject.name}]
+            for name, each in tables.items()
+            if new.any()
+        }
+        self._ledger.commit(result_sets=sets, **rows)
 
         corrected = [text for text in set(revisions) if corrected_since(text, [result.name])]
         outdated = ~new & (changed | np.isin(revisions, corrected)) | self._rests_on_outdated(result)
@@ -128,7 +132,7 @@ class ResultWriter:
         marked = outdated != by_day("marked", False) & ~new
         set_commits[new] = self._ledger.commit_id
         mark = {"origin_date": subject.dates, "forecast_commit": set_commits, "outdated": outdated}
-        return [{name: values[marked] for name, values in mark.items()} | named]
+        return [{name: values[marked] for name, values in mark.items()} | named] if marked.any() else []
 
     def _fingerprints(self, result: Result) -> Ints:
         """For each day, a fingerprint of the inputs that no forecast's fingerprint covers."""
@@ -153,6 +157,10 @@ class ResultWriter:
         for read in (self._outdated[name] for name in result.reads if name in self._outdated):
             outdated |= pd.Series(read).rolling(result.memory + 1, min_periods=1).max().to_numpy(bool)
         return outdated
+
+
+def _on(rows: pd.DataFrame, days: Dates) -> dict[str, object]:
+    return dict(rows[np.isin(rows["origin_date"].to_numpy("datetime64[D]"), days)].items())
 
 
 def _previous(by_day: np.ndarray) -> np.ndarray:

@@ -210,7 +210,7 @@ def _replayed_spreads(scenario: Scenario, book: StoredBook) -> tuple[dict[str, f
     ends = np.array([scenario.first, scenario.last], "datetime64[D]")
     rows = np.maximum(np.searchsorted(history.dates, ends, side="right") - 1, 0)
     quoted = {name: each.factor for name, each in valuation.spreads.items() if each.quote}
-    first, last = history.expected_paths[np.ix_(rows, valuation.places(quoted))]
+    first, last = history.expected_paths[rows][:, valuation.places(quoted)]
     closes = ((each, each.point.dates[each.point.last_row(ends)]) for each in quoted.values())
     guessed = [each.id.series for each, days in closes if not each.is_priced(days).all()]
     return dict(zip(quoted, (last - first).tolist(), strict=True)), guessed

@@ -49,9 +49,10 @@ def of_rows(dates: np.ndarray, tables: Mapping[str, pd.DataFrame]) -> Prints:
     for table, rows in tables.items():
         day = np.searchsorted(dates, rows["origin_date"].to_numpy("datetime64[D]"))
         place = rows.groupby(day).cumcount().to_numpy()
-        for column in rows:
-            known = rows[column].notna().to_numpy()
-            cells = _of_values(rows[column][known].infer_objects())
+        for column, values in rows.items():
+            known = values.notna().to_numpy()
+            values = values if known.all() else values[known]
+            cells = _of_values(values.infer_objects() if values.dtype == object else values)
             np.add.at(sums, day[known], mix(of_names(table, column), place[known], cells))
     return sums
 

@@ -171,9 +171,8 @@ class Ledger:
             last_commit = time.monotonic()
 
         def add(**tables: Sequence[Rows]) -> None:
-            waiting.append(
-                [(name, _as_arrow(part, self._schema(name))) for name, own in tables.items() for part in own]
-            )
+            parts = ((name, part) for name, own in tables.items() for part in own if len(part))
+            waiting.append([(name, _as_arrow(part, self._schema(name))) for name, part in parts])
             count = sum(rows.num_rows for call in waiting for _, rows in call)
             if count >= ROWS_PER_COMMIT or time.monotonic() - last_commit >= SECONDS_PER_COMMIT:
                 commit_waiting()

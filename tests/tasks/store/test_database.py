@@ -35,7 +35,7 @@ PROMISED = {
 }
 NOT_ASKED_FOR = (
     *("capital", "capital_versions", "dv01", "horizon_backtests", "horizon_risk"),
-    *("portfolio_parts", "range_versions"),
+    *("portfolio_parts", "range_versions", "pnl_attribution", "pnl_versions", "spread_checks"),
 )
 BOOK = """
 [portfolios.book]
