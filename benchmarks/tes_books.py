@@ -8,16 +8,15 @@
 It needs tes_bond_prices.csv and tes_zero_curves.csv, whose origins are in tests/market_files.py.
 """
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pandas as pd
 
+from benchmarks.through_the_pipeline import history_of
 from tests.market_files import FOLDER
 from tests.plain_pricing import payments, years
 
@@ -102,20 +101,8 @@ def against_the_market(risk: pd.DataFrame, book: Mapping[int, float]) -> pd.Data
 def main(case: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         config = write_project(Path(folder), case, BOOKS)
-        command = [
-            sys.executable,
-            "-m",
-            "flows.cli",
-            "backfill",
-            "--config",
-            config,
-            "--from",
-            FIRST,
-            "--to",
-            LAST,
-        ]
-        subprocess.run(command, check=False, stdout=subprocess.DEVNULL)
-        with duckdb.connect(Path(folder) / "bi" / "history.duckdb", read_only=True) as history:
+        # The curve has a bad print in 2009, which is held out and leaves the run partial.
+        with history_of(config, FIRST, LAST, check=False) as history:
             risk, checks, zones = (
                 history.sql(query).df().groupby("portfolio")
                 for query in (

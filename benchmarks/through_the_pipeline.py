@@ -4,7 +4,8 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -13,6 +14,17 @@ import pandas as pd
 from benchmarks.gains import BENCHMARK, gains
 from riskcore.arrays import Floats, Levels
 from riskcore.models.base import Risk
+
+
+@contextmanager
+def history_of(
+    config: Path, first: str, last: str, check: bool = True
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """What a backfill of those target dates publishes. With `check`, no series may fail or be blocked."""
+    command = [sys.executable, "-m", "flows.cli", "backfill", "--config", str(config)]
+    subprocess.run([*command, "--from", first, "--to", last], check=check, stdout=subprocess.DEVNULL)
+    with duckdb.connect(config.parent / "bi" / "history.duckdb", read_only=True) as history:
+        yield history
 
 
 def backfilled(series: Mapping[str, Mapping[str, object]], first: str, last: str) -> pd.DataFrame:
@@ -25,20 +37,7 @@ def backfilled(series: Mapping[str, Mapping[str, object]], first: str, last: str
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder) / "tailwatch.toml"
         config.write_text("\n".join(lines), encoding="utf-8")
-        command = [
-            sys.executable,
-            "-m",
-            "flows.cli",
-            "backfill",
-            "--config",
-            config,
-            "--from",
-            first,
-            "--to",
-            last,
-        ]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        with duckdb.connect(Path(folder) / "bi" / "history.duckdb", read_only=True) as history:
+        with history_of(config, first, last) as history:
             columns = "series, model, level, origin_date, target_date, var, es, expectile, realized"
             return history.execute(
                 f"SELECT {columns} FROM forecasts WHERE target_date BETWEEN ? AND ?", [first, last]

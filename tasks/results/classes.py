@@ -119,10 +119,8 @@ class _ByClass:
         of_factors = valuation.by_factor or all(len(leg.factors) == 1 for leg in valuation.instruments)
         if model != "hs" and not (of_factors and model in joint_registry.JOINT_MODELS):
             try:
-                model, params = (
-                    "fhs",
-                    joint_registry.load("fhs").estimate(moves[start : start + window.size]).params,
-                )
+                params = joint_registry.load("fhs").estimate(moves[start : start + window.size]).params
+                model = "fhs"
             except FitFailed:
                 model = "hs"
         return Outlooks(joint_registry.load(model), params, moves, window, self._levels, start)

@@ -110,9 +110,8 @@ def _stretch(votes: Floats, start: int, middle: int) -> tuple[int, int]:
     """The days around `middle` with the most votes. A few that are left at either end are taken too."""
     first = start + int(np.cumsum(votes[start : middle + 1][::-1])[::-1].argmax())
     end = len(votes) - int(np.cumsum(votes[middle:])[::-1].argmax())
-    return start if first - start <= _EDGE_DAYS else first, len(votes) if len(
-        votes
-    ) - end <= _EDGE_DAYS else end
+    whole_start, whole_end = first - start <= _EDGE_DAYS, len(votes) - end <= _EDGE_DAYS
+    return start if whole_start else first, len(votes) if whole_end else end
 
 
 def _faults(windows: dict[str, Floats], size: int) -> dict[str, Bools]:
