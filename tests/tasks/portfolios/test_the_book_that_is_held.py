@@ -141,11 +141,11 @@ def test_days_around_one_legs_holiday_have_no_more_exceptions_than_their_level(t
 
 def test_a_share_beside_an_asset_that_trades_at_weekends_is_not_made_calmer(tmp_path):
     series = SERIES.replace('file = "B.csv"\ncalendar = "weekdays"', 'file = "B.csv"').replace("250", "1400")
-    project = with_book(tmp_path, "weights = { A = 1, B = 2e-3 }\nvalue = 1e6", series)
+    project = with_book(tmp_path, "weights = { A = 1, B = 0.5 }\nvalue = 1e6", series)
     project.write_prices("A", simulated_prices(0, 1500))
-    project.write_prices(
-        "B", simulated_prices(1, 2100).set_axis(pd.date_range(end="2021-06-30", periods=2100))
-    )
+    # B is large enough to give the book its weekends, and too calm to add risk.
+    calm = simulated_prices(1, 2100) ** 4e-3
+    project.write_prices("B", calm.set_axis(pd.date_range(end="2021-06-30", periods=2100)))
     project.run()
     alone = -np.sort(1e6 * project.prices["A"].pct_change()[-1000:])[24]
     assert alone <= risk(project)["var_amount"][0] < 1.15 * alone

@@ -299,6 +299,26 @@ def test_the_contributions_add_up_to_the_reported_es(mixed, june):
         np.testing.assert_allclose(rows["parts"], rows["whole"], rtol=1e-12)
 
 
+def test_a_book_of_many_legs_has_the_classes_of_its_halves(tmp_path):
+    """Above 50 legs the DCC models project their correlations."""
+    toml, names = TOML.partition("[series.A]")[0], [f"S{number}" for number in range(52)]
+    project = Project(tmp_path, days=5)
+    for number, name in enumerate(names):
+        project.write_prices(name, simulated_prices(number, 270))
+        toml += f'[series.{name}]\nfile = "{name}.csv"\nforecast = false\nsimulated = true\n'
+        toml += f'risk_class = "{("equities", "commodities")[number % 2]}"\n'
+    held = ", ".join(f"{name} = 10" for name in names)
+    project.configure(f'{toml}[portfolios.book]\nmodels = ["normal-ccc"]\npositions = {{ {held} }}\n')
+    project.run()
+    legs = project.frame("FROM portfolio_legs WHERE level = 0.01")
+    halves = legs.groupby(legs["leg"].str[1:].astype(int) % 2)["es_contribution"].sum()
+    classes = project.frame("FROM risk_by_class WHERE level = 0.01").set_index("risk_class")
+    assert classes["es_contribution"][["equities", "commodities"]].tolist() == pytest.approx(
+        halves.tolist(), rel=0.01
+    )
+    assert (classes["es_amount"] >= classes["es_contribution"]).all()
+
+
 def test_another_class_outdates_the_figures_by_class(mixed, tmp_path):
     project = mixed.copied_to(tmp_path)
     project.edit('"equities"', '"commodities"')
