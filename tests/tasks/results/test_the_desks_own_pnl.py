@@ -124,7 +124,8 @@ def test_the_report_names_the_basis_and_the_cause(tested, lang, exception, phras
 
 def test_the_results_replay_after_the_file_has_changed_and_every_version_stays(tested, tmp_path):
     project = tested.copied_to(tmp_path)
-    write_pnl(project, actual=ACTUAL[-15:].mask(ACTUAL[-15:] == -20_000, 0.0))
+    corrected = ACTUAL[-15:].mask(ACTUAL[-15:] == -20_000, 0.0)
+    write_pnl(project, actual=corrected, hypothetical=HYPOTHETICAL[-15:])
     assert (
         "its P&L of 2 earlier day(s), from 2021-06-17, was changed"
         in outcome_of(project.run(), "book").message
@@ -137,6 +138,11 @@ def test_the_results_replay_after_the_file_has_changed_and_every_version_stays(t
     assert project.cli("audit", "replay", "--from", "2021-06-28", "--to", LAST_DAY).status == 0
     results = project.cli("audit", "explain", "book", LAST_DAY, "--json").json["results"]
     assert {"pnl_explain", "pnl_backtests", "pnl_attribution", "risk_by_class"} <= set(results)
+
+    write_pnl(project, actual=corrected)
+    assert "its hypothetical P&L lacks 13 of the last 248 days" in outcome_of(project.run(), "book").message
+    write_pnl(project, actual=corrected, hypothetical=HYPOTHETICAL[-15:])
+    assert outcome_of(project.run(), "book").message is None
 
     project.edit('pnl_file = "pnl.csv"', "")
     project.run()
