@@ -129,7 +129,7 @@ class History:
         for name, spread in self.valuation.spreads.items():
             # Once its quotes have stopped, a spread would otherwise look still.
             noise = np.where(spread.missed == MOST_MISSED, spread.noise, 0.0)
-            moves[:, self.valuation.places([name])[0]] += self._padded(noise)
+            moves[:, self.valuation.place[name]] += self._padded(noise)
         return self._paths(moves)
 
     @cached_property
@@ -170,7 +170,7 @@ class History:
 
         unquoted = np.zeros(missed.shape)
         for name, spread in valuation.spreads.items():
-            unquoted[:, valuation.places([name])[0]] = spread.missed[origins]
+            unquoted[:, valuation.place[name]] = spread.missed[origins]
 
         factor, known = np.ones(len(origins)), np.searchsorted(self.dates[1:], days, side="right")
         unusual = (~trades | (missed + unquoted > 0)).any(axis=1)
@@ -207,7 +207,7 @@ class History:
     def _real_moves(self) -> Floats:
         moves = self._marks.moves.copy()
         for name, spread in self.valuation.spreads.items():
-            moves[:, self.valuation.places([name])[0]] = self._padded(spread.moves)
+            moves[:, self.valuation.place[name]] = self._padded(spread.moves)
         return moves
 
     def _padded(self, by_day: Floats, mode: Literal["constant", "edge"] = "constant") -> Floats:
@@ -247,10 +247,9 @@ class History:
                 usual = sample if len(sample) >= FEWEST_OWN_DAYS else np.flatnonzero(absent)[-OWN_DAYS:]
                 draws = _student(mix(of_names(factor.id.series), days[rows]))
                 expected[rows, column] = others[rows] @ slopes
-                noise[rows, column] = size * draws
                 # A bond may be held before its first quote, so its last absent days may be yet to come.
-                if usual is sample or names[column] not in spreads:
-                    noise[rows, column] = size * _turbulence(others, usual)[rows] * draws
+                steady = usual is not sample and names[column] in spreads
+                noise[rows, column] = size * (1.0 if steady else _turbulence(others, usual)[rows]) * draws
                 if names[column] in spreads:
                     on_curve = np.isin(older, self.valuation.places(spreads[names[column]].points))
                     reversing[rows, column] = others[rows] @ (slopes * on_curve)

@@ -86,7 +86,8 @@ def _columns(records: Records, options: PnlFile, notes: list[str]) -> Mapping[st
             raise FileError(
                 f"the {basis} P&L could be any of {own}. Name it: {_example(options, basis, own[0])}"
             )
-        found |= dict.fromkeys([basis], own[0]) if own else {}
+        if own:
+            found[basis] = own[0]
     if not found:
         if len(plain := [name for name in daily if _PNL.search(fold(name))]) != 1:
             raise FileError(

@@ -82,9 +82,9 @@ class Valuation:
         dates = reduce(np.union1d, (factor.dates for factor in self.factors.values()), more_days)
         self.dates: Dates = dates[(dates >= first_common_day(starts)) & (dates <= more_days.max())]
         self.marks = mark(list(self.factors.values()), self.dates)
-        self.spreads: dict[str, Spread] = {
-            name: self._spread(leg, needed) for name, leg in {leg.spread: leg for leg in legs}.items() if name
-        }
+        bonds = {leg.spread: leg for leg in legs if leg.spread}
+        self.place = {name: place for place, name in enumerate({**self.factors, **bonds})}
+        self.spreads: dict[str, Spread] = {name: self._spread(leg, needed) for name, leg in bonds.items()}
         if self.spreads:
             self.factors |= {name: each.factor for name, each in self.spreads.items()}
             self.marks = self.marks.beside([each.marks for each in self.spreads.values()])
@@ -100,8 +100,7 @@ class Valuation:
 
     def places(self, factors: Iterable[str]) -> list[int]:
         """The column of each of those factors."""
-        places = {name: place for place, name in enumerate(self.factors)}
-        return [places[name] for name in factors]
+        return [self.place[name] for name in factors]
 
     def levels(self, rows: Ints) -> Factors:
         return {**self.named(self.marks.levels[rows]), TIME: self._times[rows]}
@@ -156,10 +155,9 @@ class Valuation:
     def leading(self, exposures: Floats) -> Bools:
         """The factors that move a leg which `sets_days`, as (books, factors)."""
         counts = sets_days(self.legs, self.market, exposures)
-        places = {name: place for place, name in enumerate(self.factors)}
-        leading = np.zeros((len(exposures), len(places)), dtype=bool)
+        leading = np.zeros((len(exposures), len(self.factors)), dtype=bool)
         for column, leg in enumerate(self.instruments):
-            leading[:, [places[name] for name in leg.sources_of_risk]] |= counts[:, column, None]
+            leading[:, self.places(leg.sources_of_risk)] |= counts[:, column, None]
         return leading
 
     def rows_of(self, days: Dates) -> Ints:
